@@ -1,0 +1,1 @@
+"""Streaming forecasts: a CEEMDAN for every reading, a model for every component, never a look ahead."""

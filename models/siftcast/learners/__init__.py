@@ -1,0 +1,1 @@
+"""Learners: what turns the components at an origin into a forecast."""

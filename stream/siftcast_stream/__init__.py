@@ -1,0 +1,1 @@
+"""The siftcast service: files, Kafka, snapshots, monitoring and the command line."""
