@@ -1,0 +1,22 @@
+"""The worker's HTTP routes and what it tells Prometheus."""
+
+from pydantic import Field, PositiveInt
+
+from siftcast.section import Section
+
+
+class HttpSettings(Section):
+    enabled: bool = True
+    """Whether the worker serves HTTP at all."""
+    host: str = Field("127.0.0.1", min_length=1)
+    """The address to listen on; `0.0.0.0` for every interface. The routes ask for no password."""
+    port: int = Field(9484, ge=0, le=65535)
+    """The port to listen on; 0 takes a free one, which the log names."""
+    stall_seconds: float = Field(120, gt=0)
+    """`/healthz` fails once the worker's loop has not advanced for this long."""
+    max_series: int = Field(100, ge=0)
+    """Series that get gauges of their own in each worker. Totals and alerts cover all series."""
+    series: tuple[str, ...] = ("*",)
+    """Name patterns of the series that may get gauges of their own."""
+    leads: tuple[PositiveInt, ...] | None = Field(None, min_length=1, max_length=16)
+    """The steps ahead whose forecasts become gauges. Unset: 1, half the horizon, and the horizon."""

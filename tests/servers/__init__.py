@@ -1,0 +1,51 @@
+"""Real servers for the tests, on free loopback ports. Each module here is also a pytest plugin."""
+
+import os
+import shutil
+import socket
+import time
+from collections.abc import Callable
+from typing import TypeVar
+
+import pytest
+
+Result = TypeVar("Result")
+
+_handed_out: set[int] = set()
+
+
+def free_port() -> int:
+    """Return a loopback port that nothing listens on, and that this process has not been given before."""
+    while True:
+        with socket.socket() as probe:
+            probe.bind(("127.0.0.1", 0))
+            port = probe.getsockname()[1]
+        if port not in _handed_out:
+            _handed_out.add(port)
+            return port
+
+
+def wait_until(check: Callable[[], Result], seconds: float, what: str) -> Result:
+    """Return the first true result of `check`. An OSError counts as not yet: a server may still be starting."""
+    deadline = time.monotonic() + seconds
+    pause, failure = 0.02, None
+    while True:
+        try:
+            if result := check():
+                return result
+        except OSError as error:
+            failure = error
+        if time.monotonic() > deadline:
+            raise TimeoutError(f"waited {seconds:g} s for {what}") from failure
+        time.sleep(pause)
+        pause = min(1.5 * pause, 0.25)
+
+
+def require(program: str, how_to_install: str) -> str:
+    """Return the path of `program`. Without it the test is skipped, or fails under CI=true."""
+    if path := shutil.which(program):
+        return path
+    line = f"{program} is not installed: {how_to_install}"
+    if os.environ.get("CI", "").lower() == "true":
+        pytest.fail(line, pytrace=False)
+    pytest.skip(line)
