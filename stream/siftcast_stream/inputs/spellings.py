@@ -1,0 +1,137 @@
+"""The grammar of spelled times.
+
+It works on a time's shape: the text with every digit turned into 0. A million times have a handful of shapes,
+so each shape is parsed once, into the places of its fields.
+"""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import lru_cache
+
+SHAPE = str.maketrans("123456789", "0" * 9)
+
+_MONTH_NAMES = (
+    "january januar jänner janvier enero gennaio januari janeiro",
+    "february februar février fevrier febrero febbraio februari fevereiro",
+    "march märz maerz mrz mars marzo maart mrt março",
+    "april avril abril aprile",
+    "may mai mayo maggio mei maio maj",
+    "june juni juin junio giugno junho",
+    "july juli juillet julio luglio julho",
+    "august août aout agosto augustus augusti",
+    "september septembre septiembre settembre setembro",
+    "october oktober octobre octubre ottobre outubro",
+    "november novembre noviembre novembro",
+    "december dezember décembre decembre diciembre dicembre dezembro",
+)
+MONTHS = {
+    name[:length]: number
+    for number, names in enumerate(_MONTH_NAMES, 1)
+    for name in names.split()
+    for length in (3, 4, 5, None)
+    if name[:length] != "jui"  # juin or juillet
+}
+
+_NAME = rf"(?P<name>{'|'.join(sorted(MONTHS, key=len, reverse=True))})\.?"
+_WEEKDAY = (
+    r"(?:(?:mon|tue|wed|thu|fri|sat|sun|die|mit|don|fre|sam|son)[a-z]{0,6}|mo|di|mi|do|fr|sa|so|tu|we|th|su)"
+)
+_DAY = r"(?P<day>00?)(?:st|nd|rd|th|\.)?"
+_YEAR = r"(?P<year>0000|00)"
+_GAP = r"(?:[-/ .]|, ?| de )"
+_CLOCK = (
+    r"(?P<hour>00?)(?:(?P<colon>[:.h])(?P<minute>00?)(?:[:.](?P<second>00?)(?:[.,:](?P<fraction>0{1,12}))?)?"
+    r"|(?= ?[ap]\.? ?m))(?: ?(?P<half>[ap])\.? ?m\b\.?| ?uhr| ?h\b)?"
+)
+_ZONE = (
+    r"(?: ?\(?(?:(?:utc|gmt)? ?(?P<sign>[-+])(?P<zone_hour>00?)(?::?(?P<zone_minute>00))?(?![0:./])"
+    r"|(?!to\b|bis\b)(?P<zone>z|[a-z]{2,5})\b)\)?(?: [a-z]{3,5}\b(?= *$)| \([a-z ]+\)|\[[a-z_/]+\])?)?"
+)
+_DATES = (
+    r"(?P<year>0000)(?P<mark>[-/. ]|\. )(?P<month>00?)(?P=mark)(?P<day>00?)\.?",
+    r"(?P<first>00?)(?P<mark>[-/. ]|\. )(?P<middle>00?)(?P=mark)(?P<last>0000|00)\.?",
+    rf"{_DAY}{_GAP}?{_NAME}{_GAP}?{_YEAR}",
+    rf"{_NAME}{_GAP}?{_DAY}{_GAP}{_YEAR}",
+    rf"(?P<year>0000){_GAP}{_NAME}{_GAP}{_DAY}",
+    r"(?P<year>0000)[年년] ?(?P<month>00?)[月월] ?(?P<day>00?)[日일]",
+    r"(?P<year>0000)(?P<month>00)(?P<day>00)",
+)
+_PERIODS = (
+    r"(?P<year>0000)(?:[-/]|[- ]?m|年)(?P<month>00?)月?",
+    r"(?P<month>00?)[-/](?P<year>0000)",
+    rf"{_NAME}{_GAP}?{_YEAR}",
+    rf"(?P<year>0000){_GAP}{_NAME}",
+    r"(?P<year>0000)[- ]?q(?P<quarter>0)",
+    r"q(?P<quarter>0)[-/ ]?(?P<year>0000)",
+    r"(?P<year>0000)[- ]?w(?P<week>00)",
+)
+_BETWEEN = r"(?:t|[_:-]|,? +(?:at |um |- |@ )?|,)"
+_FORMS = (
+    *(rf"{date}(?:(?: {_WEEKDAY})?{_BETWEEN}{_CLOCK}{_ZONE})?" for date in _DATES),
+    rf"(?P<year>0000)-?(?P<month>00)-?(?P<day>00)[t _-]?(?P<hour>00)(?:(?P<minute>00)(?P<second>00)?)?"
+    rf"(?:(?<=000000)\.(?P<fraction>0{{1,9}}))?{_ZONE}",
+    *_PERIODS,
+    rf"{_CLOCK}",
+    *(rf"{_CLOCK},? +{date}" for date in _DATES[:4]),
+    rf"{_NAME} +{_DAY} {_CLOCK}{_ZONE} (?P<year>0000)",
+    rf"{_CLOCK}{_ZONE}",
+)
+_UNTIL = r" *(?:[-\u2013\u2014/~]|to|bis|--) *"
+_LONGEST = 100
+
+
+@dataclass(frozen=True, slots=True)
+class Spelling:
+    """Where the fields stand in the times of one shape.
+
+    A date whose order is open has the fields `first`, `middle` and `last`. An interval has those of its start.
+    """
+
+    places: Mapping[str, tuple[int, int]]
+    words: Mapping[str, str]
+    """The fields that are no digits: `name` of the month, `half` of the day, `zone`, `sign`, and marks."""
+
+    @property
+    def has_date(self) -> bool:
+        return "year" in self.places or "last" in self.places
+
+    @property
+    def has_clock(self) -> bool:
+        return "hour" in self.places
+
+    @property
+    def has_zone(self) -> bool:
+        return "sign" in self.words or "zone" in self.words
+
+
+@lru_cache(maxsize=4096)
+def _parse(shape: str) -> Spelling | None:
+    found = _match(shape)
+    if found is None:
+        for until in re.finditer(_UNTIL, shape):
+            if _match(shape[until.end() :]) and (found := _match(shape[: until.start()])):
+                break
+    if found is None:
+        return None
+    fields = {name: text for name, text in found.groupdict().items() if text}
+    places = {name: found.span(name) for name, text in fields.items() if text[0] == "0"}
+    return Spelling(places, {name: text for name, text in fields.items() if name not in places})
+
+
+def _match(shape: str) -> re.Match[str] | None:
+    # The `re` module compiles each form when it is first tried, so ISO times never pay for the others.
+    matches = (re.match(rf"[ '\t]*(?:{_WEEKDAY}\.?,? +)?(?:{form})\s*$", shape) for form in _FORMS)
+    return next(filter(None, matches), None)
+
+
+def spelling_of(text: str) -> Spelling | None:
+    """Return how a time is spelled, or None if the text has the shape of none.
+
+    >>> spelling_of("5 Jan 2024").places
+    {'day': (0, 1), 'year': (6, 10)}
+    """
+    shape = text.translate(SHAPE).lower()
+    if len(shape) != len(text) or len(shape) > _LONGEST or "0" not in shape:
+        return None
+    return _parse(shape)

@@ -1,0 +1,62 @@
+"""How a file is read."""
+
+from typing import Any, Literal
+
+from pydantic import Field, field_validator
+
+from siftcast.section import Section
+
+
+class InputSettings(Section):
+    time: tuple[str, ...] = ()
+    """The time column, or the columns that make a time together, such as a date and a clock time."""
+    value: tuple[str, ...] = ()
+    """The columns to forecast."""
+    series: tuple[str, ...] = ()
+    """In a long table, the column or columns that name each row's series."""
+    covariates: tuple[str, ...] = ()
+    """Columns whose past values may help."""
+    future_covariates: tuple[str, ...] = ()
+    """Columns whose later values count as known in advance, as a perfect weather forecast would be."""
+    missing: tuple[str, ...] = ()
+    """More markers of a missing value, such as `-9999`."""
+    stamps: Literal["start", "end"] = "start"
+    """Which end of its interval a time marks. It decides the repeated hour in autumn."""
+    counter: bool = False
+    """Forecast the increments of a cumulative meter."""
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None
+    """The order in dates like 01/02/2024. Unset, the whole column decides."""
+    time_unit: Literal["s", "ms", "us", "ns"] | None = None
+    """The unit of times that are numbers, counted from 1970. Unset, their size decides."""
+    time_format: str | None = None
+    """A `strptime` pattern, for times in a spelling that is not recognised."""
+    decimal: Literal["point", "comma"] | None = None
+    """The decimal mark. Unset, the whole file decides."""
+    separator: str | None = Field(None, pattern=r'^([^"\r\n]|tab|space)$')
+    """The character between cells, or `tab`, or `space` for any run of blanks. Unset, it is found."""
+    encoding: str | None = None
+    """The text encoding, such as `cp1251`. Unset, it is UTF-8, UTF-16, UTF-32 or Windows-1252."""
+    sheet: str | None = None
+    """The sheet of a workbook. Unset, it is the one that holds a table of numbers."""
+    table: int | None = Field(None, ge=1)
+    """Which of several tables that are stacked in one file to read, from 1."""
+
+    @field_validator("time", "value", "series", "covariates", "future_covariates", "missing", mode="before")
+    @classmethod
+    def _one_or_many(cls, given: Any) -> Any:
+        many = given if isinstance(given, list | tuple) else [] if given is None else [given]
+        return tuple(str(item) if isinstance(item, int | float) else item for item in many)
+
+    @field_validator("sheet", mode="before")
+    @classmethod
+    def _as_text(cls, given: Any) -> Any:
+        return str(given) if isinstance(given, int) else given
+
+    @field_validator("encoding")
+    @classmethod
+    def _known_encoding(cls, name: str | None) -> str | None:
+        try:
+            "".encode(name or "utf-8")
+        except (LookupError, ValueError):
+            raise ValueError(f"{name!r} is not a text encoding") from None
+        return name
