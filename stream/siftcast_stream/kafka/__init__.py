@@ -1,0 +1,1 @@
+"""The Kafka side: clients, the worker and the feed."""

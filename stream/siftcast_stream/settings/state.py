@@ -1,0 +1,59 @@
+"""Where snapshots of the models are kept, and how a worker recovers."""
+
+from pathlib import Path
+from typing import Annotated
+
+from pydantic import AfterValidator, Field, SecretStr, field_validator
+
+from siftcast.section import Section
+from siftcast.step import SECOND, parse_duration
+from siftcast_stream.settings.credentials import Location, read_secret
+
+
+def seconds(wait: str) -> float:
+    """Return the length of a `Wait`."""
+    return parse_duration(wait) / SECOND
+
+
+def _check_wait(wait: str) -> str:
+    if seconds(wait) < 0.1:
+        raise ValueError("this must be at least 100ms")
+    return wait
+
+
+Wait = Annotated[str, AfterValidator(_check_wait)]
+"""A duration on the wall clock, such as `30s`."""
+
+
+class StateSettings(Section):
+    url: Location | None = None
+    """A folder, `redis://HOST:PORT/DB`, or `rediss://` for TLS. Unset, no snapshots are kept."""
+    interval: Wait = "30s"
+    """The time between a worker's snapshots of a partition."""
+    wait: Wait = "30s"
+    """How long a partition waits for an unreachable store, where going on without it loses learning."""
+    replay: int = Field(200_000, ge=0)
+    """The most records of a partition that are read again to rebuild its models without a snapshot."""
+    password: SecretStr | None = None
+    """Redis's password. Give it as the variable `SIFTCAST_STATE__PASSWORD`, or use `password_file`."""
+    password_file: Path | None = None
+    """A file that holds Redis's password."""
+    ca_file: Path | None = None
+    """For `rediss://`: further authorities to trust, as PEM."""
+    cert_file: Path | None = None
+    """For `rediss://`: this client's certificate, as PEM."""
+    key_file: Path | None = None
+    """The unencrypted key of `cert_file`, unless that holds it too."""
+
+    @field_validator("url")
+    @classmethod
+    def _check_url(cls, url: Location | None) -> Location | None:
+        if url is None:
+            return None
+        scheme, separator, _ = url.get_secret_value().partition("://")
+        if not scheme or (separator and scheme not in ("redis", "rediss")):
+            raise ValueError("give a folder, or a URL that starts with redis:// or rediss://")
+        return url
+
+    def read_password(self) -> str | None:
+        return read_secret(self.password, self.password_file, "state.password_file")
