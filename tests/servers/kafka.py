@@ -36,6 +36,7 @@ log.dirs={folder}/data
 listeners=PLAINTEXT://{plain},SASL_SSL://{secure},CONTROLLER://{controller}
 advertised.listeners=PLAINTEXT://{plain},SASL_SSL://{secure},CONTROLLER://{controller}
 controller.listener.names=CONTROLLER
+listener.security.protocol.map=PLAINTEXT:PLAINTEXT,SASL_SSL:SASL_SSL,CONTROLLER:PLAINTEXT
 controller.quorum.bootstrap.servers={controller}
 ssl.keystore.type=PEM
 ssl.keystore.location={folder}/keystore.pem
