@@ -1,11 +1,16 @@
 """Everything that decides one series' forecasts."""
 
-from typing import Any
-from zoneinfo import ZoneInfo
+from datetime import timedelta
+from difflib import get_close_matches
+from math import inf
+from typing import Annotated, Any, Self
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError, available_timezones
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
+from siftcast.clock import check_calendar
 from siftcast.decomposition.settings import DecompositionSettings
+from siftcast.drift.settings import DriftSettings
 from siftcast.learners.settings import LearnerSettings
 from siftcast.presets import PRESETS
 from siftcast.section import Section
@@ -31,8 +36,13 @@ class ModelSettings(Section):
     """No forecast or interval goes below this."""
     upper: float | None = None
     """No forecast or interval goes above this."""
+    levels: tuple[Annotated[int, Field(ge=1, le=99)], ...] = (80, 95)
+    """The prediction intervals to give, in percent."""
+    max_gap: int = Field(64, ge=0)
+    """The most missing steps that the window bridges. After more it restarts; what was learned stays."""
     decomposition: DecompositionSettings = Field(default_factory=DecompositionSettings)
     learner: LearnerSettings = Field(default_factory=LearnerSettings)
+    drift: DriftSettings = Field(default_factory=DriftSettings)
 
     @model_validator(mode="before")
     @classmethod
@@ -40,13 +50,61 @@ class ModelSettings(Section):
         if not isinstance(given, dict):
             return given
         name = given.get("name", "auto")
-        if name not in PRESETS:
+        if not isinstance(name, str) or name not in PRESETS:
             raise ValueError(f"unknown model {name!r}: choose from {', '.join(PRESETS)}")
         return merge(PRESETS[name], given)
+
+    @field_validator("step", mode="before")
+    @classmethod
+    def _check_step(cls, step: Any) -> Any:
+        if step is None:
+            return None
+        if not isinstance(step, str | timedelta | Step):
+            raise ValueError("should be a number and a unit, as in 30min, 1h or 1mo")
+        parsed = Step.parse(step)
+        return step if isinstance(step, str) else parsed.iso
+
+    @field_validator("timezone")
+    @classmethod
+    def _check_timezone(cls, name: str) -> str:
+        try:
+            ZoneInfo(name)
+        except (ZoneInfoNotFoundError, ValueError, OSError):
+            close = get_close_matches(name, sorted(available_timezones()), 1)
+            hint = f"did you mean {close[0]!r}?" if close else "give a name such as 'Europe/Berlin'"
+            raise ValueError(f"unknown time zone {name!r}: {hint}") from None
+        return name
+
+    @field_validator("seasons", "days_off", "levels", mode="before")
+    @classmethod
+    def _allow_one(cls, given: Any) -> Any:
+        return (given,) if isinstance(given, int | str) else given
+
+    @field_validator("levels")
+    @classmethod
+    def _order_levels(cls, levels: tuple[int, ...]) -> tuple[int, ...]:
+        return tuple(sorted(set(levels)))
+
+    @model_validator(mode="after")
+    def _check_together(self) -> Self:
+        if self.lower is not None and self.upper is not None and self.lower > self.upper:
+            raise ValueError(f"the lower bound {self.lower:g} is above the upper bound {self.upper:g}")
+        check_calendar(self.holidays, self.days_off)
+        if self.seasons:
+            from siftcast.seasons import Seasons  # needs NumPy, which settings alone do not
+
+            # A file's step is not known yet. Any season that some step allows, the shortest step allows.
+            Seasons(self if self.step else self.model_copy(update={"step": "1ms"}))
+        return self
 
     @property
     def grid_step(self) -> Step | None:
         return None if self.step is None else Step.parse(self.step)
+
+    @property
+    def bounds(self) -> tuple[float, float]:
+        """`lower` and `upper`, infinite where unset."""
+        return -inf if self.lower is None else self.lower, inf if self.upper is None else self.upper
 
     @property
     def zone(self) -> ZoneInfo:

@@ -1,0 +1,1 @@
+"""What a series' events come from: lasting changes, wild readings and frozen sensors."""

@@ -1,0 +1,62 @@
+"""Telling a frozen sensor from a series that rests."""
+
+from siftcast.arrays import Floats
+from siftcast.forecast import Event
+from siftcast.settings import ModelSettings
+from siftcast.state import Saved
+from siftcast.step import DAY
+
+_MARGIN = 3
+_FADING = 0.9999
+
+
+class StuckWatch(Saved):
+    """Reports a run of equal readings that is several times longer than this series' runs have been.
+
+    Runs at rest, which is zero or the lowest value, are measured apart from the others: a solar plant is
+    still for a whole night, and yet stuck after an hour at its noon value.
+    """
+
+    saved = ("_value", "_run", "_limit", "_resting", "_longest", "_seen")
+
+    def __init__(self, settings: ModelSettings) -> None:
+        step = settings.grid_step
+        self._least = settings.drift.stuck_after
+        self._day = DAY // step.nominal if step else 0
+        self._value: float | None = None
+        self._run = 0
+        self._limit = 0  # the length at which this run is reported, 0 for never
+        self._resting = False
+        self._longest = [1.0, 1.0]  # away from rest and at rest, fading
+        self._seen = 0
+
+    @property
+    def repeating(self) -> bool:
+        """Whether the newest reading equals the one before."""
+        return self._run > 1
+
+    def observe(self, value: float, past: Floats) -> Event | None:
+        """Take the reading that follows `past`."""
+        self._seen += 1
+        if value != self._value:
+            if self._run > 1:
+                self._end_run()
+            self._value, self._run = value, 1
+            return None
+        self._run += 1
+        if self._run == 2:
+            self._start_run(value, past)
+        if self._run != self._limit or not self._least:
+            return None
+        return Event("stuck", f"the last {self._run} readings were all {value:.6g}", observed=value)
+
+    def _start_run(self, value: float, past: Floats) -> None:
+        self._resting = bool(value == 0 or value <= past.min())
+        self._limit = max(self._least, round(_MARGIN * self._longest[self._resting]))
+        if self._seen == 2 or (self._resting and self._seen < self._day):
+            self._limit = 0  # it has never moved, or this may be its first night
+
+    def _end_run(self) -> None:
+        # A reported run counts in part, so that a series which often stands still stops being reported.
+        length = self._limit / 2 if 0 < self._limit <= self._run else self._run
+        self._longest[self._resting] = max(self._longest[self._resting] * _FADING, length)
