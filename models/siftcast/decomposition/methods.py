@@ -1,0 +1,83 @@
+"""The decomposition methods: each is a kind of noise and a way to use the sifting kernel."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from siftcast.arrays import Floats, Singles
+from siftcast.decomposition.noise import Noise, Stages, modes_alone, white, white_then_modes
+from siftcast.decomposition.settings import DecompositionSettings
+from siftcast.decomposition.sifter import Sifter
+from siftcast.decomposition.sifting import ENDPOINT, MIRROR, SLOPE
+from siftcast.decomposition.vectors import WIDTH
+
+
+def _whole_trials(sifter: Sifter, residue: Floats, modes: Floats, noise: Singles) -> None:
+    """Decompose each noisy copy to the end, and average (Wu and Huang 2009)."""
+    sifter(residue, modes, noise[0])
+
+
+def _first_modes(sifter: Sifter, residue: Floats, modes: Floats, noise: Singles) -> None:
+    """Each mode is the mean first IMF of the noisy residue (Torres et al. 2011)."""
+    for stage in range(len(modes)):
+        sifter(residue, modes[stage : stage + 1], noise[stage])
+
+
+def _local_means(sifter: Sifter, residue: Floats, modes: Floats, noise: Singles) -> None:
+    """Each residue is the mean of the noisy residue less its first IMF (Colominas et al. 2014).
+
+    The mode is then the mean first IMF less the mean noise, to which only an unpaired trial adds.
+    """
+    for stage in range(len(modes)):
+        deviation = sifter(residue, modes[stage : stage + 1], noise[stage])
+        if sifter.trials % 2:
+            unpaired = noise[stage, -1, -WIDTH - len(residue) : -WIDTH].astype(np.float64)
+            unpaired *= sifter.level * deviation / sifter.trials
+            modes[stage] -= unpaired
+            residue += unpaired
+
+
+@dataclass(frozen=True, slots=True)
+class Method:
+    extract: Callable[[Sifter, Floats, Floats, Singles], None]
+    stages: Stages
+    noisy: bool = True
+    paired: bool = True
+    rule: int = MIRROR
+    """How the envelopes end after a forecast has extended the window."""
+
+
+METHODS = {
+    "emd": Method(_whole_trials, white, noisy=False),
+    "eemd": Method(_whole_trials, white, paired=False),
+    "remd": Method(_whole_trials, white, rule=ENDPOINT),
+    "ceemdan": Method(_first_modes, white_then_modes),
+    "iceemdan": Method(_local_means, modes_alone),
+}
+
+_RULES = {"mirror": MIRROR, "slope": SLOPE, "endpoint": ENDPOINT}
+
+
+class CompiledEngine:
+    """Finds IMFs with the numba kernel."""
+
+    def __init__(self, settings: DecompositionSettings) -> None:
+        method = METHODS[settings.method]
+        level = float(settings.noise) if method.noisy else 0.0
+        trials = settings.trials if level else 1
+        tolerance = settings.tolerance or 0.0
+        rule = _RULES.get(settings.ends, method.rule)
+        realisations = (trials + 1) // 2 if method.paired else trials
+        self._extract = method.extract
+        self._sifter = Sifter(level, trials, method.paired, rule, settings.sifts, tolerance)
+        self._noise = Noise(
+            method.stages, settings.seed, realisations, settings.modes, settings.sifts, tolerance
+        )
+        self._held: tuple[int, Singles] | None = None  # a full window never goes back to the shared cache
+
+    def __call__(self, signal: Floats, modes: Floats) -> None:
+        held = self._held
+        if held is None or held[0] != len(signal):
+            held = self._held = len(signal), self._noise.table(len(signal))
+        self._extract(self._sifter, signal, modes, held[1])

@@ -1,0 +1,87 @@
+"""The noise that the ensemble methods add, made once and shared by all series."""
+
+import threading
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+
+from siftcast.arrays import Floats, Singles
+from siftcast.decomposition.sifter import Sifter
+from siftcast.decomposition.sifting import MIRROR
+from siftcast.decomposition.vectors import WIDTH
+
+SHORTEST_TABLE = 512
+CACHE_BYTES = 64 * 2**20
+
+Stages: TypeAlias = Callable[[Floats, "Noise"], Floats]
+"""From one realisation of white noise (length,) to what each stage of a method adds (stages, length)."""
+
+
+@dataclass(frozen=True, slots=True)
+class Noise:
+    """All that decides a table of noise but its length."""
+
+    stages: Stages
+    seed: int
+    realisations: int
+    modes: int
+    sifts: int
+    tolerance: float
+
+    def table(self, length: int) -> Singles:
+        """Return (stages, realisations, at least `length` + WIDTH), of which the kernel uses the last columns.
+
+        Lengths are rounded up to a power of two, so a growing window asks for few tables.
+        """
+        key = self, max(SHORTEST_TABLE, 1 << (length - 1).bit_length())
+        with _lock:
+            table = _tables.pop(key, None)
+            if table is None:
+                table = self._build(key[1])
+                while _tables and table.nbytes + sum(old.nbytes for old in _tables.values()) > CACHE_BYTES:
+                    del _tables[next(iter(_tables))]
+            if table.nbytes <= CACHE_BYTES:
+                _tables[key] = table
+        return table
+
+    def _build(self, length: int) -> Singles:
+        # NumPy promises never to change RandomState's numbers. It makes no such promise for Generator's.
+        random = np.random.RandomState(np.random.MT19937(self.seed))
+        for row in range(self.realisations):
+            stages = self.stages(random.standard_normal(length), self)
+            if row == 0:
+                table = np.zeros((len(stages), self.realisations, length + WIDTH), np.float32)
+            table[:, row, :length] = stages
+        return table
+
+
+_tables: dict[tuple[Noise, int], Singles] = {}  # the least recently used comes first
+_lock = threading.Lock()
+
+
+def white(samples: Floats, noise: Noise) -> Floats:
+    """One stage: the noise itself."""
+    return samples[None]
+
+
+def white_then_modes(samples: Floats, noise: Noise) -> Floats:
+    """Torres et al. 2011: the noise, then its IMFs, each scaled to deviation 1."""
+    stages = np.vstack([samples, _modes(samples, noise.modes - 1, noise)])
+    deviations = stages.std(axis=1, keepdims=True)
+    return stages / np.where(deviations > 0, deviations, 1)
+
+
+def modes_alone(samples: Floats, noise: Noise) -> Floats:
+    """Colominas et al. 2014: the noise's IMFs, the first scaled to deviation 1 and the others as they are."""
+    stages = _modes(samples, noise.modes, noise)
+    stages[0] /= stages[0].std()
+    return stages
+
+
+def _modes(samples: Floats, count: int, noise: Noise) -> Floats:
+    modes = np.zeros((count, len(samples)))
+    silence = np.zeros((1, len(samples) + WIDTH), np.float32)
+    Sifter(0.0, 1, False, MIRROR, noise.sifts, noise.tolerance)(samples.copy(), modes, silence)
+    return modes

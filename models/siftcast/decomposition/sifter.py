@@ -1,0 +1,62 @@
+"""The Python face of the sifting kernel, which owns its scratch memory."""
+
+import threading
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from siftcast.arrays import Floats, Singles
+from siftcast.decomposition.sifting import WORK_ROWS, row_room, sift
+
+_LARGEST_KEPT = 20_000  # floats in a row: enough for any window, and 7 MB in all
+_LINE = 64
+
+
+class _Scratch(threading.local):
+    """One for each thread, shared by all series, so that it stays in the CPU's cache."""
+
+    room = 0
+    memory: tuple[Singles, NDArray[np.uint8]]
+
+    def reserve(self, room: int) -> tuple[Singles, NDArray[np.uint8]]:
+        if room <= self.room:
+            return self.memory
+        work = np.zeros(WORK_ROWS * room + _LINE, np.float32)
+        memory = work[-work.ctypes.data % _LINE // work.itemsize :], np.zeros(room, np.uint8)
+        if room <= _LARGEST_KEPT:
+            self.room, self.memory = room, memory
+        return memory
+
+
+_SCRATCH = _Scratch()
+
+
+@dataclass(frozen=True, slots=True)
+class Sifter:
+    """How an ensemble is sifted. The fields are the arguments of `sifting.sift`."""
+
+    level: float
+    trials: int
+    paired: bool
+    rule: int
+    sifts: int
+    tolerance: float
+
+    def __call__(self, residue: Floats, modes: Floats, noise: Singles) -> float:
+        room = row_room(len(residue))
+        work, marks = _SCRATCH.reserve(room)
+        return sift(
+            residue,
+            modes,
+            noise,
+            self.level,
+            self.trials,
+            self.paired,
+            self.rule,
+            self.sifts,
+            self.tolerance,
+            room,
+            work,
+            marks,
+        )
