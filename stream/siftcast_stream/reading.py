@@ -3,6 +3,29 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
+REASONS = {
+    "too_large": "The record is past `limits.record_bytes`",
+    "too_deep": "Its JSON is nested past `limits.json_depth`",
+    "malformed": "It is not in the format that `feed.format` names",
+    "bad_series": "It has no usable series name",
+    "bad_time": "It has no usable time",
+    "bad_value": "Its value is no finite number, or is beyond 1e100",
+    "missing_value": "Its value is null, or a marker such as `unavailable`",
+    "name_too_long": "A name is past `limits.name_length`",
+    "too_many_covariates": "It is past `limits.covariates`",
+    "too_many_series": "Its series would be one past `limits.series`",
+    "no_step": "No setting gives its series a step",
+    "bad_settings": "The rules that match its series do not work together",
+    "duplicate": "Its time or its slot already has a reading",
+    "late": "Its series has moved on by more than `grid.lateness`",
+    "time_jump": "Its time is far from its series' time, and later readings did not confirm it",
+    "scattered_series": "Its series is spread over several partitions",
+    "model_failed": "The series' model raised an error, and starts again",
+    "output_too_large": "Its forecast does not fit the topic",
+    "internal_error": "A fault in siftcast itself",
+}
+"""Why the service rejects a record."""
+
 
 @dataclass(frozen=True, slots=True)
 class Reading:

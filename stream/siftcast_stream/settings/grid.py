@@ -1,0 +1,23 @@
+"""How readings are put on a regular grid."""
+
+from typing import Literal
+
+from pydantic import Field
+
+from siftcast.section import Section
+from siftcast_stream.settings.duration import Duration
+
+
+class GridSettings(Section):
+    aggregate: Literal["auto", "none", "mean", "last", "sum", "time_weighted"] = "auto"
+    """How the readings of one step become one value. `none` snaps each reading to the nearest slot and
+    rejects a second one there; `auto` snaps until a series proves faster than its step, then takes means."""
+    lateness: Duration = "0s"
+    """How far behind its series' newest reading a reading may be and still be put in order."""
+    offset: Duration | None = None
+    """The grid's distance from the full hour or from midnight. Unset, snapped readings give their own
+    phase and aggregated ones have none."""
+    jump: int = Field(100, ge=2)
+    """A reading more than this many steps ahead of its series is held until two more confirm it."""
+    hold: int = Field(500, ge=0, le=10_000)
+    """With `time_weighted`, the most steps of silence through which a value holds. More are a gap."""

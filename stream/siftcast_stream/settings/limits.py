@@ -1,0 +1,24 @@
+"""Bounds on what input can make a worker do."""
+
+from pydantic import Field
+
+from siftcast.section import Section
+from siftcast_stream.settings.duration import Duration
+
+
+class LimitsSettings(Section):
+    record_bytes: int = Field(262_144, ge=1)
+    """The size of an input record."""
+    json_depth: int = Field(16, ge=1, le=200)
+    """Levels of nesting in a JSON record."""
+    name_length: int = Field(256, ge=1)
+    """Characters in the name of a series or a covariate."""
+    covariates: int = Field(16, ge=0)
+    """Covariates in one reading, counting those known ahead."""
+    horizon: int = Field(1000, ge=1)
+    """The longest horizon that `model` or a rule may set."""
+    series: int = Field(10_000, ge=1)
+    """Series in one partition or file."""
+    idle: Duration = "30d"
+    """A series is forgotten when its partition's record timestamps pass its last one by this much, or by
+    ten of its steps if that is longer. `0s` keeps series for ever."""
