@@ -4,7 +4,7 @@ from itertools import combinations, pairwise
 
 import numpy as np
 
-from siftcast.arrays import Floats, Ints
+from siftcast.arrays import Floats
 from siftcast.decomposition.entropy import sample_entropy
 from siftcast.errors import SettingsError
 from siftcast.state import Saved
@@ -46,11 +46,6 @@ class Regrouping(Saved):
             self._measure(rows)
         self._windows += 1
         return self.merge(rows)
-
-    @property
-    def membership(self) -> Ints:
-        """Each component's group."""
-        return np.searchsorted(self.starts, np.arange(len(self.entropies)), side="right") - 1
 
     def merge(self, rows: Floats) -> Floats:
         """Sum `rows` by the current groups and learn nothing, as for a covariate's components."""

@@ -1,6 +1,6 @@
 """The sifting kernel that every method shares (Huang et al. 1998), for eight noise trials at a time.
 
-One sift is three steps, with no branch on the data in their loops:
+One sift is three steps, whose inner loops do not branch on the data:
 
 1. list each trial's extrema, eight samples at a time;
 2. solve for the envelopes of eight trials at once, a lane for each, over extrema rather than samples;
@@ -100,7 +100,7 @@ def _list_extrema(row: Pointer, length: int, marks: Pointer, times: Pointer, val
 
 @kernel
 def _close_end(
-    times: Pointer, values: Pointer, inward: int, found: int, edge: float, sample: float, rule: int
+    times: Pointer, values: Pointer, inward: int, found: int, edge: int, sample: float, rule: int
 ) -> None:
     """Add a knot to each envelope, at or beyond the `sample` at time `edge`.
 
@@ -111,7 +111,7 @@ def _close_end(
     sign = 1.0 if value1 > value2 else -1.0
     if rule == SLOPE:
         # Each envelope follows its last two knots, for at most their distance, and never cuts the signal.
-        own_time = other_time = edge
+        own_time = other_time = float(edge)
         own = value1 + (value1 - value3) * min(1.0, (edge - time1) / (time1 - time3))
         other = value2
         if found > 3:
@@ -131,7 +131,7 @@ def _close_end(
 
 
 @kernel
-def _fit_envelopes(knots: Pointer, room: int, counts: Pointer, most: int, solver: Pointer) -> None:
+def _fit_envelopes(knots: Pointer, room: int, counts: Pointer, solver: Pointer) -> None:
     """Turn eight trials' knots into the cubics of upper plus lower envelope, one from each knot to the next.
 
     Each envelope is a natural cubic spline. With h and s the width and slope from knot j to knot j + 2, and
@@ -139,20 +139,26 @@ def _fit_envelopes(knots: Pointer, room: int, counts: Pointer, most: int, solver
 
         h[j-2] k[j-2] + 2 (h[j-2] + h[j]) k[j] + h[j] k[j+2] = s[j] - s[j-2].
 
-    A lane with fewer than `most` extrema computes rubbish beyond them, which is masked or never read.
+    A lane with fewer extrema than another computes rubbish beyond them, which is masked or never read.
     """
     stride = _KNOT_ROWS * room
-    pairs = (most + 3) >> 1
-    for knot in range(0, 2 * pairs + 2, WIDTH):
-        for field in range(2):
-            transpose(at(knots, field * room + knot), stride, at(solver, knot * _KNOT + field * WIDTH), _KNOT)
+    most = counts[0]
+    for lane in range(1, WIDTH):
+        most = counts[lane] if counts[lane] > most else most
+    pairs = (int(most) + 3) >> 1
 
     # The two envelopes take turns, so that one's division overlaps the other's.
     pivot = other_pivot = splat(np.inf)  # makes k zero at the first knot
     carry = other_carry = splat(0)
-    for pair in range(pairs):
+    for pair in range(pairs + 1):
+        knot = 2 * pair
+        if knot & 7 == 0:  # a tile at a time, which is then used while it is in the fastest cache
+            for row in range(2):
+                transpose(at(knots, row * room + knot), stride, at(solver, knot * _KNOT + row * WIDTH), _KNOT)
+        if knot == 0:
+            continue
         for side in range(2):
-            here = at(solver, (2 * pair + side) * _KNOT)
+            here = at(solver, (knot - 2 + side) * _KNOT)
             width = load(here, 2 * _KNOT + _TIME) - load(here, _TIME)
             slope = (load(here, 2 * _KNOT + _VALUE) - load(here, _VALUE)) / width
             twice = width + width
@@ -167,8 +173,9 @@ def _fit_envelopes(knots: Pointer, room: int, counts: Pointer, most: int, solver
     remaining = load(counts, 0) + (2 - 2 * pairs)
     far_bend = next_bend = next_linear = next_square = next_cube = splat(0)
     for pair in range(pairs):
+        knot = 2 * (pairs - 1 - pair)
         for side in range(2):
-            here = at(solver, (2 * (pairs - pair) - 1 - side) * _KNOT)
+            here = at(solver, (knot + 1 - side) * _KNOT)
             remaining = remaining + 1
             bend = keep(load(here, _RIGHT) - load(here, _RATIO) * far_bend, remaining)
             time, value = load(here, _TIME), load(here, _VALUE)
@@ -189,11 +196,10 @@ def _fit_envelopes(knots: Pointer, room: int, counts: Pointer, most: int, solver
             store(done, 3 * WIDTH, next_cube + cube)
             far_bend, next_bend = next_bend, bend
             next_linear, next_square, next_cube = linear, square, cube
-
-    for power in range(4):
-        for knot in range(0, most + 1, WIDTH):
-            source = at(solver, (knot + 2) * _KNOT + power * WIDTH)
-            transpose(source, _KNOT, at(knots, (power + 1) * room + knot), stride)
+        if knot & 7 == 0:
+            for power in range(4):
+                tile = at(solver, (knot + 2) * _KNOT + power * WIDTH)
+                transpose(tile, _KNOT, at(knots, (power + 1) * room + knot), stride)
 
 
 @kernel
@@ -223,32 +229,44 @@ def _subtract_mean(
 
 
 @kernel
-def _standardise(values: Floats, signal: Pointer) -> float:
-    """Write `values` with mean 0 and deviation 1, and return their deviation, or 0 if they are constant."""
-    length = len(values)
-    origin = 0.5 * values[0]
-    reach = 0.0
-    for i in range(length):
-        reach += abs(0.5 * values[i] - origin) * (1 / LONGEST)  # small factors, lest the sum overflow
-    if not 1e-305 < reach < np.inf:
-        return 0.0
-    shrink = (1 / LONGEST) / reach
-    mean = power = 0.0
-    for i in range(length):
-        scaled = (0.5 * values[i] - origin) * shrink
-        mean += scaled
-        power += scaled * scaled
-    mean /= length
-    deviation = np.sqrt(power / length - mean * mean)
-    for i in range(length):
-        signal[i] = ((0.5 * values[i] - origin) * shrink - mean) / deviation
-    return float(2 * deviation / shrink)
+def _sift_rows(
+    rows: Pointer, lanes: int, length: int, room: int, marks: Pointer, rule: int, sifts: int, tolerance: float
+) -> None:
+    """Replace each of `lanes` rows by its first IMF. Scratch memory follows the eighth row.
+
+    A trial stops with fewer than three extrema, and if it began so its IMF is zero.
+    """
+    solver, knots = at(rows, WIDTH * room), at(rows, 5 * WIDTH * room)
+    counts = at(rows, 10 * WIDTH * room)  # each trial's extrema, and zero once it has stopped
+    store(counts, 0, splat(0))
+    for step in range(sifts + 1):
+        going = False
+        for lane in range(lanes):
+            row, own = at(rows, lane * room), at(knots, lane * _KNOT_ROWS * room)
+            marked, times, values = at(marks, lane * (room >> 3)), at(own, 2), at(own, room + 2)
+            if step and (counts[lane] == 0 or _subtract_mean(row, length, marked, own, room, tolerance)):
+                counts[lane] = 0
+            elif step < sifts:
+                found = _list_extrema(row, length, marked, times, values)
+                counts[lane] = found if found >= 3 else 0
+                if found >= 3:
+                    going = True
+                    for side in range(2):
+                        outer, edge, inward = side * (found - 1), side * (length - 1), 1 - 2 * side
+                        _close_end(at(times, outer), at(values, outer), inward, found, edge, row[edge], rule)
+                elif step == 0:
+                    for i in range(0, length, WIDTH):
+                        store(row, i, splat(0))
+        if not going:
+            return
+        _fit_envelopes(knots, room, counts, solver)
 
 
 @kernel
 def sift(
     residue: Floats,
     modes: Floats,
+    deviation: float,
     noise: Singles,
     level: float,
     trials: int,
@@ -259,23 +277,16 @@ def sift(
     room: int,
     work: Singles,
     marks: NDArray[np.uint8],
-) -> float:
-    """Move the ensemble mean of the first few IMFs out of `residue` (length,), into zeros `modes` (few, length).
+) -> None:
+    """Move the ensemble mean of the first IMFs from `residue` (length,) into zeros `modes` (count, length).
 
-    Trial i sifts `residue + level * std(residue) * noise[i]`; if `paired`, each row of noise serves two
-    trials, with opposite signs. Noise rows end with `length` samples and WIDTH of padding. A trial stops
-    sifting with fewer than three extrema, and if it began so its IMF is zero. Returns `std(residue)`.
-
-    `room` is `row_room(length)`; `work` holds `WORK_ROWS * room` floats, and `marks` holds `room` bytes.
+    `work` holds `WORK_ROWS` rows of `room` floats. The first is the residue, centred and divided by its
+    `deviation`, and trial i sifts that plus `level * noise[i]`; if `paired`, each row of noise serves two
+    trials, with opposite signs. Noise rows end with `length` samples and WIDTH of padding. `marks` holds
+    `room` bytes.
     """
     length = len(residue)
-    signal, summed, counts = at(work, 0), at(work, room), at(work, 2 * room)
-    rows, rests = at(work, 3 * room), at(work, (3 + WIDTH) * room)
-    solver, knots = at(work, (3 + 2 * WIDTH) * room), at(work, (3 + 6 * WIDTH) * room)
-    deviation = _standardise(residue, signal) if length >= 5 else 0.0
-    if deviation == 0:
-        return deviation
-
+    signal, summed, rests, rows = at(work, 0), at(work, room), at(work, 2 * room), at(work, 10 * room)
     for first in range(0, trials, WIDTH):
         lanes = min(WIDTH, trials - first)
         for lane in range(lanes):
@@ -288,41 +299,7 @@ def sift(
                 store(rests, lane * room + i, noisy)
 
         for mode in range(len(modes)):
-            store(counts, 0, splat(1))  # each trial's extrema, and zero once it has stopped
-            for step in range(sifts):
-                most = 0
-                for lane in range(lanes):
-                    if counts[lane] == 0:
-                        continue
-                    row, times = at(rows, lane * room), at(knots, lane * _KNOT_ROWS * room + 2)
-                    values = at(times, room)
-                    found = _list_extrema(row, length, at(marks, lane * (room >> 3)), times, values)
-                    if found >= 3:
-                        for side in range(2):
-                            outer, edge = side * (found - 1), side * (length - 1)
-                            _close_end(
-                                at(times, outer),
-                                at(values, outer),
-                                1 - 2 * side,
-                                found,
-                                float(edge),
-                                row[edge],
-                                rule,
-                            )
-                        most = max(most, found)
-                    elif step == 0:
-                        for i in range(0, length, WIDTH):
-                            store(row, i, splat(0))
-                    counts[lane] = found if found >= 3 else 0
-                if most == 0:
-                    break
-                _fit_envelopes(knots, room, counts, most, solver)
-                for lane in range(lanes):
-                    row, cubics = at(rows, lane * room), at(knots, lane * _KNOT_ROWS * room)
-                    marked = at(marks, lane * (room >> 3))
-                    if counts[lane] and _subtract_mean(row, length, marked, cubics, room, tolerance):
-                        counts[lane] = 0
-
+            _sift_rows(rows, lanes, length, room, at(marks, 0), rule, sifts, tolerance)
             for i in range(0, length, WIDTH):
                 together = splat(0)
                 for lane in range(lanes):
@@ -337,4 +314,3 @@ def sift(
                 part = summed[i] * deviation
                 modes[mode, i] += part
                 residue[i] -= part
-    return deviation
