@@ -26,7 +26,7 @@ def free_port() -> int:
 
 
 def wait_until(check: Callable[[], Result], seconds: float, what: str) -> Result:
-    """Return the first true result of `check`. An OSError counts as not yet: a server may still be starting."""
+    """Return the first true result of `check`. An OSError, as from a server still starting, means not yet."""
     deadline = time.monotonic() + seconds
     pause, failure = 0.02, None
     while True:

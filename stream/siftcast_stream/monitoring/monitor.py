@@ -12,7 +12,7 @@ from siftcast_stream.monitoring.board import Board, Clock
 from siftcast_stream.monitoring.gauges import EVENT_KINDS, Gauges
 from siftcast_stream.monitoring.routes import Routes, Server
 from siftcast_stream.outputs import Answer, Output
-from siftcast_stream.reading import Rejection
+from siftcast_stream.reading import REASONS, Rejection
 from siftcast_stream.settings import Settings
 
 log = logging.getLogger(__name__)
@@ -55,7 +55,8 @@ class Monitor:
             "siftcast_stage_seconds", "Time in each stage.", ["stage"], buckets=_BUCKETS, registry=registry
         )
         # PromQL's `increase` misses the first step of a counter that never showed 0.
-        for counter, labels in ((self._events, EVENT_KINDS), (self._problems, PROBLEMS)):
+        known = {self._events: EVENT_KINDS, self._rejected: tuple(REASONS), self._problems: PROBLEMS}
+        for counter, labels in known.items():
             for label in labels:
                 counter.labels(label)
         ProcessCollector(namespace="siftcast", registry=registry)

@@ -32,7 +32,7 @@ class Reply:
     content_type: str = "application/json"
 
 
-def _json(status: HTTPStatus, **fields: Any) -> Reply:
+def _json(status: HTTPStatus, /, **fields: Any) -> Reply:
     return Reply(status, msgspec.json.encode(fields) + b"\n")
 
 
