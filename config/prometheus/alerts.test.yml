@@ -1,0 +1,203 @@
+# promtool test rules config/prometheus/alerts.test.yml
+# In each test the job `siftcast` is in trouble, and `siftcast-calm` comes close without being so.
+rule_files: [alerts.yml]
+evaluation_interval: 1m
+
+tests:
+  - name: a worker does not answer
+    interval: 1m
+    input_series:
+      - {series: 'up{job="siftcast", instance="a"}', values: 1x5 0x10}
+      - {series: 'up{job="siftcast", instance="b"}', values: 1x5 0x10}
+      - {series: 'up{job="siftcast-calm", instance="a"}', values: 1x8 0 1x6}
+      - {series: 'up{job="other", instance="a"}', values: 0x15}
+    alert_rule_test:
+      - {alertname: SiftcastWorkerDown, eval_time: 7m}
+      - alertname: SiftcastWorkerDown
+        eval_time: 9m
+        exp_alerts:
+          - exp_labels: {job: siftcast, severity: critical}
+            exp_annotations: &down
+              summary: A worker does not answer, or there is none.
+              action: Read the last lines of its log.
+
+  - name: the last worker leaves DNS
+    interval: 1m
+    input_series:
+      - {series: 'up{job="siftcast", instance="a"}', values: 1x5 stale}
+    alert_rule_test:
+      - {alertname: SiftcastWorkerDown, eval_time: 5m}
+      - alertname: SiftcastWorkerDown
+        eval_time: 9m
+        exp_alerts:
+          - exp_labels: {job: siftcast, severity: critical}
+            exp_annotations: *down
+
+  - name: two loops stop
+    interval: 1m
+    input_series:
+      - {series: 'siftcast_loop_age_seconds{job="siftcast", instance="a"}', values: 0+60x10}
+      - {series: 'siftcast_loop_age_seconds{job="siftcast", instance="b"}', values: 0+60x10}
+      - {series: 'siftcast_loop_age_seconds{job="siftcast-calm", instance="a"}', values: 100x10}
+    alert_rule_test:
+      - {alertname: SiftcastWorkerStalled, eval_time: 3m}
+      - alertname: SiftcastWorkerStalled
+        eval_time: 4m
+        exp_alerts:
+          - exp_labels: {job: siftcast, severity: critical}
+            exp_annotations:
+              summary: "Workers whose loop has stopped: 2."
+              action: Restart them. No forecast is lost or repeated.
+
+  - name: a worker never gets ready
+    interval: 1m
+    input_series:
+      - {series: 'siftcast_ready{job="siftcast", instance="a"}', values: 0x15}
+      - {series: 'siftcast_ready{job="siftcast", instance="b"}', values: 1x15}
+      - {series: 'siftcast_ready{job="siftcast-calm", instance="a"}', values: 0x8 1x6}
+    alert_rule_test:
+      - {alertname: SiftcastWorkerNotReady, eval_time: 9m}
+      - alertname: SiftcastWorkerNotReady
+        eval_time: 11m
+        exp_alerts:
+          - exp_labels: {job: siftcast, severity: critical}
+            exp_annotations:
+              summary: "Workers that keep joining or restoring: 1."
+              action: Check that they reach Kafka and that the group is not rebalancing over and over.
+
+  - name: one partition stops beside an idle one and a busy one
+    interval: 1m
+    input_series:
+      - {series: 'siftcast_partition_lag_records{job="siftcast", partition="0"}', values: 50x20}
+      - {series: 'siftcast_partition_offset{job="siftcast", partition="0"}', values: 0+10x4 50x15}
+      - {series: 'siftcast_partition_lag_records{job="siftcast", partition="1"}', values: 0x20}
+      - {series: 'siftcast_partition_offset{job="siftcast", partition="1"}', values: 7x20}
+      - {series: 'siftcast_partition_lag_records{job="siftcast-calm", partition="0"}', values: 50x20}
+      - {series: 'siftcast_partition_offset{job="siftcast-calm", partition="0"}', values: 0+10x20}
+    alert_rule_test:
+      - {alertname: SiftcastPartitionStalled, eval_time: 12m}
+      - alertname: SiftcastPartitionStalled
+        eval_time: 17m
+        exp_alerts:
+          - exp_labels: {job: siftcast, severity: critical}
+            exp_annotations:
+              summary: "Partitions that have input and do not advance: 1."
+              action: Check their leaders, and look for an open transaction upstream.
+
+  - name: lag grows, while a larger one shrinks
+    interval: 1m
+    input_series:
+      - {series: 'siftcast_partition_lag_records{job="siftcast", partition="0"}', values: 0+100x30}
+      - {series: 'siftcast_partition_lag_records{job="siftcast", partition="1"}', values: 0+100x30}
+      - {series: 'siftcast_partition_lag_records{job="siftcast-calm", partition="0"}', values: 900000-1000x30}
+    alert_rule_test:
+      - {alertname: SiftcastLagGrowing, eval_time: 15m}
+      - alertname: SiftcastLagGrowing
+        eval_time: 20m
+        exp_alerts:
+          - exp_labels: {job: siftcast, severity: warning}
+            exp_annotations:
+              summary: "The workers are 4k records behind, and falling back."
+              action: Add workers, up to one for each partition.
+
+  - name: snapshots stop, while an idle partition needs none
+    interval: 1m
+    input_series:
+      - {series: 'siftcast_snapshot_age_seconds{job="siftcast", partition="0"}', values: 0+60x30}
+      - {series: 'siftcast_unsaved_records{job="siftcast", partition="0"}', values: 0+5x30}
+      - {series: 'siftcast_snapshot_age_seconds{job="siftcast-calm", partition="0"}', values: 0+60x30}
+      - {series: 'siftcast_unsaved_records{job="siftcast-calm", partition="0"}', values: 0x30}
+    alert_rule_test:
+      - {alertname: SiftcastSnapshotsStale, eval_time: 20m}
+      - alertname: SiftcastSnapshotsStale
+        eval_time: 22m
+        exp_alerts:
+          - exp_labels: {job: siftcast, severity: warning}
+            exp_annotations:
+              summary: "Partitions without a snapshot for 15 minutes: 1."
+              action: Check the state store. Forecasts go on, but a recovery has more to replay.
+
+  - name: state is lost once
+    interval: 1m
+    input_series:
+      - {series: 'siftcast_problems_total{job="siftcast", kind="state_lost"}', values: 0x4 1x25}
+      - {series: 'siftcast_problems_total{job="siftcast", kind="broker"}', values: 0x30}
+    alert_rule_test:
+      - {alertname: SiftcastWorkerProblems, eval_time: 4m}
+      - {alertname: SiftcastWorkerProblems, eval_time: 25m}
+      - alertname: SiftcastWorkerProblems
+        eval_time: 6m
+        exp_alerts:
+          - exp_labels: {job: siftcast, severity: warning, kind: state_lost}
+            exp_annotations:
+              summary: "A worker reported state_lost."
+              action: Its log gives the cause.
+
+  - name: a fifth of the input is rejected
+    interval: 1m
+    input_series:
+      - {series: 'siftcast_records_total{job="siftcast"}', values: 0+100x30}
+      - {series: 'siftcast_rejected_total{job="siftcast", reason="late"}', values: 0x9 0+10x20}
+      - {series: 'siftcast_rejected_total{job="siftcast", reason="malformed"}', values: 0x9 0+10x20}
+      - {series: 'siftcast_records_total{job="siftcast-calm"}', values: 0+1000x30}
+      - {series: 'siftcast_rejected_total{job="siftcast-calm", reason="late"}', values: 0+20x30}
+      - {series: 'siftcast_records_total{job="siftcast-slow"}', values: 0+1x30}
+      - {series: 'siftcast_rejected_total{job="siftcast-slow", reason="late"}', values: 0x19 1x10}
+    alert_rule_test:
+      - {alertname: SiftcastRejectsSurge, eval_time: 14m}
+      - alertname: SiftcastRejectsSurge
+        eval_time: 22m
+        exp_alerts:
+          - exp_labels: {job: siftcast, severity: warning}
+            exp_annotations:
+              summary: "Rejections are at 20% of the input records."
+              action: The rejected topic has each reason; `siftcast serve --dry-run` shows how input is read.
+
+  - name: 300 series fall silent at once
+    interval: 1m
+    input_series:
+      - {series: 'siftcast_series_silent{job="siftcast", instance="a"}', values: 0x4 180x10}
+      - {series: 'siftcast_series_silent{job="siftcast", instance="b"}', values: 0x4 120x10}
+      - {series: 'siftcast_series_silent{job="siftcast-calm", instance="a"}', values: 0x8 5x2 0x3}
+    alert_rule_test:
+      - {alertname: SiftcastSeriesSilent, eval_time: 9m}
+      - alertname: SiftcastSeriesSilent
+        eval_time: 11m
+        exp_alerts:
+          - exp_labels: {job: siftcast, severity: warning}
+            exp_annotations:
+              summary: "Series whose readings have stopped: 300."
+              action: Check their sources. Their last forecasts are out of date.
+
+  - name: 300 series drift at once
+    interval: 1m
+    input_series:
+      - {series: 'siftcast_events_total{job="siftcast", instance="a", kind="drift"}', values: 0x19 180x25}
+      - {series: 'siftcast_events_total{job="siftcast", instance="b", kind="drift"}', values: 0x19 120x25}
+      - {series: 'siftcast_events_total{job="siftcast-calm", instance="a", kind="anomaly"}', values: 0+1x45}
+    alert_rule_test:
+      - {alertname: SiftcastDrift, eval_time: 19m}
+      - {alertname: SiftcastDrift, eval_time: 40m}
+      - alertname: SiftcastDrift
+        eval_time: 21m
+        exp_alerts:
+          - exp_labels: {job: siftcast, severity: info}
+            exp_annotations:
+              summary: "Drift events in the last 15 minutes: 300."
+              action: The drift topic names each series and the time scale that moved. The models adapt by themselves.
+
+  - name: 300 series lose their skill at once
+    interval: 1m
+    input_series:
+      - {series: 'siftcast_series_unskilled{job="siftcast", instance="a"}', values: 180x40}
+      - {series: 'siftcast_series_unskilled{job="siftcast", instance="b"}', values: 120x40}
+      - {series: 'siftcast_series_unskilled{job="siftcast-calm", instance="a"}', values: 0x14 3x25}
+    alert_rule_test:
+      - {alertname: SiftcastSkillBelowZero, eval_time: 29m}
+      - alertname: SiftcastSkillBelowZero
+        eval_time: 31m
+        exp_alerts:
+          - exp_labels: {job: siftcast, severity: warning}
+            exp_annotations:
+              summary: "Series that a naive forecast predicts better: 300."
+              action: Backtest them, and check their step, zone and seasons.

@@ -1,0 +1,111 @@
+# Every rule sums over a job, so a change that hits 300 series, partitions or workers raises one alert.
+# The series counts cover all series, also those beyond `http.max_series`.
+groups:
+  - name: siftcast-workers
+    rules:
+      - alert: SiftcastWorkerDown
+        # A dead container leaves DNS and so has no `up` at all.
+        expr: count by (job) (up{job=~"siftcast.*"} == 0) or absent(up{job="siftcast"})
+        for: 2m
+        labels:
+          severity: critical
+        annotations:
+          summary: A worker does not answer, or there is none.
+          action: Read the last lines of its log.
+
+      - alert: SiftcastWorkerStalled
+        expr: count by (job) (siftcast_loop_age_seconds > 120)
+        for: 1m
+        labels:
+          severity: critical
+        annotations:
+          summary: "Workers whose loop has stopped: {{ $value }}."
+          action: Restart them. No forecast is lost or repeated.
+
+      - alert: SiftcastWorkerNotReady
+        expr: count by (job) (siftcast_ready == 0)
+        for: 10m
+        labels:
+          severity: critical
+        annotations:
+          summary: "Workers that keep joining or restoring: {{ $value }}."
+          action: Check that they reach Kafka and that the group is not rebalancing over and over.
+
+      - alert: SiftcastPartitionStalled
+        expr: count by (job) (siftcast_partition_lag_records > 0 and changes(siftcast_partition_offset[5m]) == 0)
+        for: 5m
+        labels:
+          severity: critical
+        annotations:
+          summary: "Partitions that have input and do not advance: {{ $value }}."
+          action: Check their leaders, and look for an open transaction upstream.
+
+      - alert: SiftcastLagGrowing
+        expr: |
+          sum by (job) (siftcast_partition_lag_records) > 1000
+          and
+          sum by (job) (siftcast_partition_lag_records) > sum by (job) (siftcast_partition_lag_records offset 5m)
+        for: 10m
+        labels:
+          severity: warning
+        annotations:
+          summary: "The workers are {{ $value | humanize }} records behind, and falling back."
+          action: Add workers, up to one for each partition.
+
+      - alert: SiftcastSnapshotsStale
+        # An idle partition needs no snapshot.
+        expr: count by (job) (siftcast_snapshot_age_seconds > 900 and siftcast_unsaved_records > 0)
+        for: 5m
+        labels:
+          severity: warning
+        annotations:
+          summary: "Partitions without a snapshot for 15 minutes: {{ $value }}."
+          action: Check the state store. Forecasts go on, but a recovery has more to replay.
+
+      - alert: SiftcastWorkerProblems
+        expr: sum by (job, kind) (increase(siftcast_problems_total[15m])) > 0
+        labels:
+          severity: warning
+        annotations:
+          summary: "A worker reported {{ $labels.kind }}."
+          action: Its log gives the cause.
+
+  - name: siftcast-series
+    rules:
+      - alert: SiftcastRejectsSurge
+        expr: |
+          sum by (job) (rate(siftcast_rejected_total[5m])) / sum by (job) (rate(siftcast_records_total[5m])) > 0.05
+          and
+          sum by (job) (increase(siftcast_rejected_total[5m])) >= 10
+        for: 5m
+        labels:
+          severity: warning
+        annotations:
+          summary: "Rejections are at {{ $value | humanizePercentage }} of the input records."
+          action: The rejected topic has each reason; `siftcast serve --dry-run` shows how input is read.
+
+      - alert: SiftcastSeriesSilent
+        expr: sum by (job) (siftcast_series_silent) > 0
+        for: 5m
+        labels:
+          severity: warning
+        annotations:
+          summary: "Series whose readings have stopped: {{ $value }}."
+          action: Check their sources. Their last forecasts are out of date.
+
+      - alert: SiftcastDrift
+        expr: round(sum by (job) (increase(siftcast_events_total{kind="drift"}[15m]))) > 0
+        labels:
+          severity: info
+        annotations:
+          summary: "Drift events in the last 15 minutes: {{ $value }}."
+          action: The drift topic names each series and the time scale that moved. The models adapt by themselves.
+
+      - alert: SiftcastSkillBelowZero
+        expr: sum by (job) (siftcast_series_unskilled) > 0
+        for: 30m
+        labels:
+          severity: warning
+        annotations:
+          summary: "Series that a naive forecast predicts better: {{ $value }}."
+          action: Backtest them, and check their step, zone and seasons.
