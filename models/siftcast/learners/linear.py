@@ -1,0 +1,75 @@
+"""Linear regression for each component, by recursive least squares."""
+
+import numpy as np
+
+from siftcast.arrays import Floats, Singles
+from siftcast.learners.regressor import Layout, Lesson, overlay
+from siftcast.learners.settings import LearnerSettings
+from siftcast.state import State
+
+_RIDGE = 5.0
+_HURRY = 10
+
+
+class LinearRegressor:
+    """Every output is regressed on all tracks, with one covariance matrix for all.
+
+    Because they have the same inputs, the components' regressions sum to the best regression of their sum.
+    """
+
+    def __init__(self, layout: Layout, settings: LearnerSettings) -> None:
+        size = 1 + layout.tracks * settings.lookback
+        self._memory = settings.replay
+        self._weights = np.zeros((layout.outputs, size))
+        self._covariance = np.eye(size) / _RIDGE
+        self._updates = 0
+
+    def learn(self, lesson: Lesson) -> None:
+        tracks = lesson.replay.tracks[lesson.slots].reshape(len(lesson.slots), -1)
+        inputs = np.concatenate([np.ones((len(tracks), 1)), tracks], axis=1)
+        if 0 in lesson.outputs:
+            self._include(inputs[-1], min(0.1, (_HURRY if lesson.hurried else 1) / self._memory))
+        # A further lead's label comes late, for inputs that the covariance already holds, or, after a gap,
+        # does not hold. Either way, no step may go past its label.
+        gains = inputs @ self._covariance
+        reach = np.einsum("ij,ij->i", gains, inputs).clip(1)
+        errors = lesson.replay.labels[lesson.slots, lesson.outputs]
+        errors = errors - np.einsum("ij,ij->i", self._weights[lesson.outputs], inputs)
+        self._weights[lesson.outputs] += gains * (errors / reach)[:, None]
+
+    def predict(self, tracks: Singles) -> Floats:
+        outputs: Floats = self._weights @ np.append(1.0, tracks)
+        return outputs[None]
+
+    def state(self) -> State:
+        return {
+            "weights": self._weights.copy(),
+            "covariance": self._covariance.copy(),
+            "updates": self._updates,
+        }
+
+    def load(self, state: State) -> None:
+        overlay(self._weights, state["weights"])
+        overlay(self._covariance, state["covariance"])
+        self._updates = state["updates"]
+
+    def _include(self, inputs: Floats, forgetting: float) -> None:
+        """Forget a little, and add an origin to the covariance.
+
+        Forgetting would also wear away the ridge, and the covariance of a flat input would grow without
+        bound. So each update gives one weight in turn its share back, as an observation that it is zero.
+        """
+        self._covariance /= 1 - forgetting
+        size = len(inputs)
+        turn = self._updates % size
+        self._updates += 1
+        column = self._covariance[turn]
+        variance = column[turn] + 1 / (_RIDGE * forgetting * size)
+        self._weights -= np.outer(self._weights[:, turn], column / variance)
+        self._shrink(column, variance)
+        column = self._covariance @ inputs
+        self._shrink(column, 1 + column @ inputs)
+
+    def _shrink(self, column: Floats, variance: float) -> None:
+        root = column / np.sqrt(variance)  # equal factors keep the matrix exactly symmetric
+        self._covariance -= np.outer(root, root)
