@@ -1,0 +1,1 @@
+"""Backtests of files, and their results as words, tables and a page."""

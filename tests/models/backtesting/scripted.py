@@ -1,0 +1,30 @@
+"""Forecasts written by the test, so that their errors are known."""
+
+import numpy as np
+
+from siftcast import Forecast
+from siftcast.backtesting.scorer import Scorer
+
+
+def answer(observed, path, *, ready=True, period=0, width=1.0, events=()):
+    path = np.array(path, dtype=float)
+    return Forecast(
+        origin=None,
+        observed=float(observed),
+        status="ready" if ready else "warming",
+        path=path,
+        components={"residue": path[0]},
+        intervals={80: (path - width, path + width), 95: (path - 2 * width, path + 2 * width)},
+        decomposition={"imf1": observed / 4, "residue": observed * 3 / 4},
+        period=period,
+        quality=None,
+        events=tuple(events),
+    )
+
+
+def score(values, paths, *, events=None, foresight=(), **options):
+    """Backtest one model, named `model`, with no warm-up. `events` are by position."""
+    scorer = Scorer(["model"], len(paths[0]), warmup=0)
+    for slot, (value, path) in enumerate(zip(values, paths, strict=True)):
+        scorer.add(slot, [answer(value, path, events=(events or {}).get(slot, ()), **options)])
+    return scorer.finish(foresight)
