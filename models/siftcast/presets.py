@@ -25,7 +25,7 @@ PRESETS: dict[str, dict[str, Any]] = {
         "learner": {"candidates": ("lstm", "lstm-sa", "lstm-ta"), "lookback": 10, "hidden": 24},
     },
     "remd-lstm": {
-        "decomposition": {"method": "remd", "modes": 8, "trials": 20},
+        "decomposition": {"method": "remd", "modes": 8, "trials": 20, "ends": "endpoint"},
         "learner": {"candidates": ("lstm",), "lookback": 10, "hidden": 40},
     },
     "eemd-lr": {

@@ -42,7 +42,7 @@ class LearnerSettings(Section):
     """Newest origins that are kept to train on, and about how far back `linear` remembers."""
     batch: int = Field(default=32, ge=1, le=4096)
     """Origins in one gradient step."""
-    train_every: int = Field(default=8, ge=1, le=100_000)
+    train_every: int = Field(default=16, ge=1, le=100_000)
     """Readings between two rounds of training."""
     train_steps: int = Field(default=1, ge=1, le=1000)
     """Gradient steps in one round."""

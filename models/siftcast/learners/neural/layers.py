@@ -60,6 +60,6 @@ class Network(nn.Module):
 
 
 def attend(query: Tensor, keys: Tensor) -> Tensor:
-    """Weights over time, shaped (stack, time, batch, 1): softmax(K q / sqrt(time)), as Wang et al. have it."""
+    """Weights over time, shaped (stack, time, batch, 1): softmax(K q / sqrt(time)), as in Wang et al."""
     scores = (keys * query.unsqueeze(1)).sum(dim=-1, keepdim=True)
     return torch.softmax(scores * keys.shape[1] ** -0.5, dim=1)

@@ -68,7 +68,7 @@ class ResidualBlock(nn.Module):
 
 
 class TcnLayers(nn.Module):
-    """A block for each dilation. A step sees 2 (kernel - 1) sum(dilations) steps before it, and none after."""
+    """A block for each dilation. A step sees the 2 (kernel - 1) sum(dilations) before it, and none after."""
 
     def __init__(self, plan: Blueprint) -> None:
         super().__init__()
@@ -85,7 +85,7 @@ class TcnLayers(nn.Module):
     def newest(self, sequence: Tensor) -> Tensor:
         """The last step of `forward`, at a third of the cost.
 
-        Where all later dilations are multiples of n, they read only each n-th step, and the others are dropped.
+        Where all later dilations are multiples of n, they read only each n-th step. The others are dropped.
         """
         spacing = math.gcd(*self.dilations)
         sequence = thinned(sequence, spacing)

@@ -62,7 +62,7 @@ class NeuralRegressor(Saved):
         return np.concatenate([outputs[:, :, 0], outputs[:, :, 1:].sum(axis=1)], axis=1)
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:
-        """torch would copy the parameters apart from the optimiser's arrays, and the copy would never learn."""
+        """torch would copy the parameters apart from the optimiser's arrays, and they would never move."""
         twin = type(self)(self._layout, self._settings, self._kinds)
         twin.load(self.state())
         return twin
