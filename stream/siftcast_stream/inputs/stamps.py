@@ -21,19 +21,14 @@ NONE = -(2**62)
 """In an array of times or offsets: there is none."""
 
 _ZONE_HOURS = {
-    name: hours
-    for hours, names in {
-        **{
-            0: "z ut utc gmt wet",
-            1: "cet mez west bst",
-            2: "cest mesz eet sast",
-            3: "eest msk",
-            9: "jst kst",
-        },
-        **{8: "awst sgt hkt", 9.5: "acst", 10: "aest", 10.5: "acdt", 11: "aedt", 12: "nzst", 13: "nzdt"},
-        **{-4: "edt", -5: "est cdt", -6: "cst mdt", -7: "mst pdt", -8: "pst akdt", -9: "akst", -10: "hst"},
-    }.items()
-    for name in names.split()
+    name: float(hours)
+    for hours, *names in map(
+        str.split,
+        "0 z ut utc gmt wet, 1 cet mez west bst, 2 cest mesz eet sast, 3 eest msk, 8 awst sgt hkt, 9 jst kst, "
+        "9.5 acst, 10 aest, 10.5 acdt, 11 aedt, 12 nzst, 13 nzdt, -4 edt, -5 est cdt, -6 cst mdt, -7 mst pdt, "
+        "-8 pst akdt, -9 akst, -10 hst".split(","),
+    )
+    for name in names
 }
 _LOCAL = ("dst", "lt", "local")  # these say nothing that the zone and the order of the rows do not
 
@@ -52,16 +47,16 @@ class Stamps:
     def wall(self, order: Order) -> Ints:
         """Return the local times as if they were in UTC, or NONE."""
         days = self.days[order].astype(np.int64)
-        return np.where(days == _NO_DAY, NONE, days * DAY + self.clock)
+        return np.where(days == NO_DAY, NONE, days * DAY + self.clock)
 
 
-_NO_DAY = -(2**22)
+NO_DAY = -(2**22)
 ORDERS: tuple[Order, ...] = ("dmy", "mdy", "ymd")
 
 
 def read_stamps(chunks: Iterable[Sequence[str]], count: int, zone: tzinfo, *, dated: bool = True) -> Stamps:
     """Read `count` texts. They are clock times on day 0 unless `dated`."""
-    days = {order: np.full(count, _NO_DAY, dtype=np.int32) for order in ORDERS}
+    days = {order: np.full(count, NO_DAY, dtype=np.int32) for order in ORDERS}
     stamps = Stamps(days, np.zeros(count, dtype=np.int64), np.full(count, NONE))  # type: ignore[arg-type]
     start = 0
     for chunk in chunks:
@@ -69,7 +64,7 @@ def read_stamps(chunks: Iterable[Sequence[str]], count: int, zone: tzinfo, *, da
             chunk if all(map(str.isascii, chunk)) else [unicodedata.normalize("NFKC", text) for text in chunk]
         )
         for shape, rows in _by_shape(texts).items():
-            spelling = spelling_of(shape)
+            spelling = spelling_of(shape if dated else shape.replace("0.00.00", "0:00:00"))
             if spelling and spelling.has_date == dated:
                 codes = "".join([texts[row] for row in rows]).encode("ascii", "replace")
                 digits = np.frombuffer(codes, dtype=np.uint8).reshape(len(rows), -1)
@@ -138,7 +133,7 @@ def _fill(stamps: Stamps, rows: Ints, spelling: Spelling, fields: dict[str, Ints
     same = None if "last" in fields else _days(spelling, fields, zero)
     for order in ORDERS:
         days = _ordered_days(spelling, fields, order) if same is None else same
-        stamps.days[order][rows] = np.where(valid, days, _NO_DAY)
+        stamps.days[order][rows] = np.where(valid, days, NO_DAY)
 
 
 def _ends_an_interval(spelling: Spelling, length: Ints) -> bool:
@@ -167,7 +162,7 @@ def _days(spelling: Spelling, fields: dict[str, Ints], zero: Ints) -> Ints:
     if "week" in fields:
         fourth = civil_days(year, zero + 1, zero + 4)  # 4 January is always in ISO week 1
         monday = fourth - (fourth + 3) % 7 + 7 * (fields["week"] - 1)
-        return np.where((fourth != _NO_DAY) & (fields["week"] >= 1) & (fields["week"] <= 53), monday, _NO_DAY)
+        return np.where((fourth != NO_DAY) & (fields["week"] >= 1) & (fields["week"] <= 53), monday, NO_DAY)
     if "quarter" in fields:
         month = 3 * fields["quarter"] - 2
     else:
@@ -189,4 +184,4 @@ def civil_days(year: Ints, month: Ints, day: Ints) -> Ints:
     months = ((year - 1970) * 12 + month - 1).astype("datetime64[M]")
     first, following = (start.astype("datetime64[D]").astype(np.int64) for start in (months, months + 1))
     valid = (year >= 1000) & (year < 9000) & (month >= 1) & (month <= 12) & (day >= 1)
-    return np.where(valid & (day <= following - first), first + day - 1, _NO_DAY)
+    return np.where(valid & (day <= following - first), first + day - 1, NO_DAY)

@@ -1,31 +1,52 @@
-"""Files as people export them, read into series."""
+"""Files as people export them, read into series.
 
-import csv
-import sys
+Bytes become a `Sheet` of text columns (`formats`), the columns get their `roles`, times and numbers are read a
+column at a time, and `whole` or `live` turns the rows into readings.
+"""
+
+from itertools import chain
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
-from siftcast.step import Step, to_datetime
+from siftcast.errors import InputError
+from siftcast.step import Step
+from siftcast_stream.inputs.files.formats import live_sheets, whole_sheet
+from siftcast_stream.inputs.files.live import live_table
+from siftcast_stream.inputs.files.source import arriving, is_binary, is_pipe, read_bytes
 from siftcast_stream.inputs.files.table import Table
-from siftcast_stream.inputs.numbers import parse_number
-from siftcast_stream.inputs.times import parse_time
-from siftcast_stream.reading import Reading
+from siftcast_stream.inputs.files.whole import StepOf, whole_table
 from siftcast_stream.settings.input import InputSettings
 
 __all__ = ["Table", "read_file"]
 
 
-def read_file(source: Path | str, settings: InputSettings, *, zone: ZoneInfo, step: Step | None) -> Table:
-    """Read a plain CSV whose first column is the time."""
-    names, *rows = csv.reader((sys.stdin.read() if source == "-" else Path(source).read_text()).splitlines())
-    readings = [
-        Reading(name, parse_time(row[0], zone), parse_number(row[names.index(name)]))
-        for row in rows
-        for name in settings.value or names[1:2]
-    ]
-    times = sorted({reading.time for reading in readings[:1000]})
-    step = step or Step.parse(
-        min(to_datetime(b) - to_datetime(a) for a, b in zip(times, times[1:], strict=False))
-    )
-    steps = {reading.series: step for reading in readings}
-    return Table(steps, len(readings), True, f"{len(rows)} rows, step {step.iso}", lambda _: iter(readings))
+def read_file(
+    source: Path | str,
+    settings: InputSettings,
+    *,
+    zone: ZoneInfo,
+    step: Step | None,
+    step_of: StepOf | None = None,
+) -> Table:
+    """Read a file, or standard input for `-`. A series' step is `step_of` its name, or `step`, or is inferred.
+
+    A pipe is read as it is written if `step` is given and nothing needs its later rows.
+    """
+
+    def chosen_step(name: str) -> Step | None:
+        return (step_of and step_of(name)) or step
+
+    try:
+        if step and is_pipe(source) and not settings.future_covariates:
+            chunks = arriving()
+            first = next(chunks, b"")
+            if not is_binary(first):
+                return live_table(
+                    live_sheets(chain([first], chunks), settings), settings, zone, step, chosen_step
+                )
+            sheet = whole_sheet(b"".join([first, *chunks]), settings)
+        else:
+            sheet = whole_sheet(read_bytes(source), settings)
+        return whole_table(sheet, settings, zone, chosen_step)
+    except InputError as error:
+        raise InputError(f"{'standard input' if str(source) == '-' else source}: {error}") from None

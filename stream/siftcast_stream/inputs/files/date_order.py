@@ -1,0 +1,77 @@
+"""Whether the day or the month comes first, decided from a whole column."""
+
+import numpy as np
+
+from siftcast.arrays import Ints
+from siftcast.errors import InputError
+from siftcast_stream.inputs.files.sheet import Column
+from siftcast_stream.inputs.numbers import quote
+from siftcast_stream.inputs.spellings import spelling_of
+from siftcast_stream.inputs.stamps import NO_DAY, ORDERS, Order, Stamps, usual_orders
+
+_WORDS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
+
+
+def describe_order(order: Order) -> str:
+    return _WORDS[order]
+
+
+def find_order(stamps: Stamps, column: Column, lines: Ints) -> Order | None:
+    """Return the order that reads the most dates, or that alone leaves no holes. None if it does not matter."""
+    days = stamps.days
+    differ = np.flatnonzero((days["dmy"] != days["mdy"]) | (days["dmy"] != days["ymd"]))
+    if not len(differ):
+        return None
+    valid = {order: days[order] != NO_DAY for order in ORDERS}
+    counts = {order: int(valid[order].sum()) for order in ORDERS}
+    example = column.pick([differ[0]])[0].strip()
+    usual = [order for order in usual_orders(example) if counts[order] >= 0.9 * max(counts.values())]
+    best = [order for order in ORDERS if counts[order] == max(counts[order] for order in usual or ORDERS)]
+    _refuse_mixed(valid["dmy"] & ~valid["mdy"], valid["mdy"] & ~valid["dmy"], best, column, lines)
+    coverage = {order: _coverage(stamps, order) for order in best}
+    if (fullest := max(coverage.values())) >= 0.5:
+        best = [order for order in best if coverage[order] >= 0.6 * fullest]
+    best = [order for order in best if order in usual] or best
+    if len(best) == 1:
+        return best[0]
+    unequal = np.flatnonzero(np.any([days[order] != days[best[0]] for order in best], axis=0))
+    if not len(unequal):
+        return None if set(best) >= {"dmy", "mdy"} else best[0]
+    options = " or ".join(f"--set input.date_order={order} ({_WORDS[order]})" for order in best)
+    text = quote(column.pick([unequal[0]])[0].strip())
+    raise InputError(
+        f"line {lines[unequal[0]]}: the date {text} is ambiguous, and so are all the others: give {options}"
+    )
+
+
+def has_open_order(column: Column) -> bool:
+    return any("last" in spelling.places for spelling in map(spelling_of, column.sample[:5]) if spelling)
+
+
+def _refuse_mixed(
+    day_first: np.ndarray, month_first: np.ndarray, best: list[Order], column: Column, lines: Ints
+) -> None:
+    """Where both orders are proven, the dates that fit either cannot be trusted."""
+    fewer, more = sorted([int(day_first.sum()), int(month_first.sum())])
+    if "ymd" not in best and fewer > more / 20:
+        rows = sorted([int(day_first.argmax()), int(month_first.argmax())])
+        first, second = (
+            f"{quote(text.strip())} on line {lines[row]}"
+            for row, text in zip(rows, column.pick(rows), strict=True)
+        )
+        raise InputError(
+            f"the dates mix day-first and month-first, as {first} and {second} do: mend them, or keep one kind "
+            "with --set input.date_order=dmy or mdy"
+        )
+
+
+def _coverage(stamps: Stamps, order: Order) -> float:
+    """Return the share of their span that the times fill at their usual distance. Swapped, they have holes."""
+    days = np.unique(stamps.days[order][stamps.days[order] != NO_DAY])
+    gaps = np.diff(days)
+    if not len(gaps):
+        return 1.0
+    # Readings all through the day do not come on one day of each month.
+    all_day = len(np.unique(stamps.clock[:10_000])) > 3 and len(stamps.clock) > 3 * len(days)
+    usual = 1 if all_day else np.quantile(gaps, 0.5, method="lower")
+    return float(np.minimum(gaps, usual).sum() / gaps.sum())

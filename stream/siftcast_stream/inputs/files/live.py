@@ -1,0 +1,141 @@
+"""A pipe that is still being written: its first rows settle the format, and each row is answered as it comes."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from itertools import chain
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from siftcast.arrays import Ints
+from siftcast.errors import InputError
+from siftcast.step import HOUR, Step
+from siftcast_stream.inputs.files.grouping import label_rows
+from siftcast_stream.inputs.files.local import choices
+from siftcast_stream.inputs.files.roles import find_roles
+from siftcast_stream.inputs.files.rows import (
+    Parsed,
+    has_value,
+    read_numbers,
+    reject_times,
+    reject_unnamed,
+    unnamed,
+)
+from siftcast_stream.inputs.files.sheet import Column, Sheet
+from siftcast_stream.inputs.files.summary import describe_columns, describe_grid
+from siftcast_stream.inputs.files.table import Table
+from siftcast_stream.inputs.files.timeline import Timeline, Walls
+from siftcast_stream.inputs.files.values import NumberReader
+from siftcast_stream.inputs.files.whole import StepOf
+from siftcast_stream.inputs.stamps import NONE
+from siftcast_stream.inputs.times import LATEST
+from siftcast_stream.reading import Reading, Rejection
+from siftcast_stream.settings.input import InputSettings
+
+
+def live_table(
+    pieces: Iterator[Sheet], settings: InputSettings, zone: ZoneInfo, step: Step, step_of: StepOf
+) -> Table:
+    """Wait for the first row, and return a table that goes on reading as it is iterated."""
+    faults: list[Rejection] = []
+    for first in pieces:
+        if len(first.lines):
+            break
+        faults += first.faults
+    else:
+        raise InputError(
+            "it has no rows" + (f": line {faults[0].line}: {faults[0].detail}" if faults else "")
+        )
+    pipe = _Pipe(first, settings, zone, step, step_of)
+    opening = [*faults, *pipe.read(first)]
+    parts = describe_columns(pipe.roles, pipe.timeline, pipe.readers) + describe_grid(
+        [step], pipe.walls, pipe.roles, zone
+    )
+
+    def items(_horizon: int) -> Iterator[Reading | Rejection]:
+        return chain(opening, chain.from_iterable(map(pipe.read, pieces)))
+
+    timed = pipe.roles.time.form not in ("order", "clock")
+    return Table(pipe.steps, None, timed, "; ".join([*parts, "rows are answered as they come"]), items)
+
+
+class _Pipe:
+    def __init__(
+        self, first: Sheet, settings: InputSettings, zone: ZoneInfo, step: Step, step_of: StepOf
+    ) -> None:
+        self.roles = find_roles(first, settings)
+        self.timeline = Timeline(self.roles.time, settings, zone, live=True)
+        self.readers = {name: NumberReader(settings) for name in (*self.roles.values, *self.roles.covariates)}
+        self.steps: dict[str, Step] = {}
+        self.walls = Walls(first.lines[:0], first.lines[:0])
+        self._zone, self._ends, self._step, self._step_of = zone, settings.stamps == "end", step, step_of
+        self._newest: dict[str, int] = {}
+        self._counts = Counter[str]()
+
+    def read(self, sheet: Sheet) -> list[Reading | Rejection]:
+        """Return the readings and the bad rows of one piece, in the order of their lines."""
+        if not len(sheet.lines):
+            return list(sheet.faults)
+        roles = self.roles
+        present = {column.name for column in sheet.columns}
+        sheet.columns.extend(
+            Column(name, [""] * len(sheet.lines)) for name in roles.names if name not in present
+        )
+        self.walls = self.timeline.read(sheet)
+        numbers, bad_cells = read_numbers(sheet, roles, self.readers)
+        codes, labels = label_rows([sheet.find(name, "--series") for name in roles.series], len(sheet.lines))
+        valued, dated = has_value(roles, numbers), self.walls.wall != NONE
+        nameless = dated & unnamed(roles, codes, labels)
+        rows = np.flatnonzero(dated & ~nameless)
+        times = np.full(len(codes), NONE)
+        times[rows] = list(self._instants(rows, [labels[code] for code in codes[rows].tolist()]))
+        skipped = dated & ~nameless & (times == NONE)
+        faults = [
+            *sheet.faults,
+            *(fault for row, fault in bad_cells if times[row] != NONE),
+            *reject_times(sheet, roles, ~dated, "is not a time"),
+            *reject_times(
+                sheet, roles, skipped & valued, f"does not exist in {self._zone}: the clocks skip it"
+            ),
+            *reject_unnamed(sheet, roles, nameless & valued),
+        ]
+        rows = np.flatnonzero(times != NONE)
+        parsed = Parsed(roles, times, codes, labels, numbers, list(sheet.extras or ()))
+        items: list[tuple[int, Reading | Rejection]] = [(fault.line or 0, fault) for fault in faults]
+        for place, reading in parsed.readings(rows):
+            if reading.series not in self.steps:
+                self.steps[reading.series] = self._step_of(reading.series) or self._step
+            items.append((int(sheet.lines[rows[place]]), reading))
+        return [item for _, item in sorted(items, key=lambda pair: pair[0])]
+
+    def _instants(self, rows: Ints, labels: list[str]) -> Iterable[int]:
+        if self.roles.time.form == "order":
+            yield from map(self._count, labels)
+            return
+        wall, offset = self.walls.wall[rows], self.walls.offset[rows]
+        if np.all(offset != NONE):
+            yield from (wall - offset).tolist()
+            return
+        can = choices(wall, self._zone, ends=self._ends)
+        early, late, other = (
+            np.where(offset == NONE, times, wall - offset).tolist()
+            for times in (can.early, can.late, can.other_late)
+        )
+        for label, first, second, third in zip(labels, early, late, other, strict=True):
+            newest = self._newest.get(label, NONE)
+            # In the repeated hour, a time that would not advance belongs to the second pass.
+            time = (
+                next((time for time in (first, second, third) if time > newest), first)
+                if first > newest - 2 * HOUR
+                else first
+            )
+            if first != NONE:
+                self._newest[label] = time
+            yield time if first != NONE else NONE
+
+    def _count(self, label: str) -> int:
+        step = self._step_of(self.roles.series_name(label, self.roles.values[0])) or self._step
+        self._counts[label] += 1
+        if self._counts[label] * step.nominal >= LATEST:
+            raise InputError("at that step the rows reach past the year 9000: give a shorter --step")
+        return step.add(0, self._counts[label] - 1, self._zone)

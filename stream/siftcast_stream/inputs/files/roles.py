@@ -1,0 +1,102 @@
+"""What each column is for."""
+
+from dataclasses import dataclass
+from itertools import islice
+
+import numpy as np
+
+from siftcast.errors import InputError
+from siftcast_stream.inputs.files.sheet import Column, Kind, Sheet, kind_of, listing
+from siftcast_stream.inputs.files.time_columns import TimeColumns, find_time
+from siftcast_stream.inputs.files.values import rough_numbers
+from siftcast_stream.inputs.files.vocabulary import means_index, means_series, means_time, time_part
+from siftcast_stream.inputs.numbers import quote
+from siftcast_stream.settings.input import InputSettings
+
+
+@dataclass(frozen=True, slots=True)
+class Roles:
+    """Columns by their names in the file."""
+
+    time: TimeColumns
+    values: tuple[str, ...]
+    series: tuple[str, ...]
+    covariates: tuple[str, ...]
+    """Those known in advance are among them."""
+    future: tuple[str, ...]
+
+    @property
+    def names(self) -> list[str]:
+        return [*self.time.names, *self.values, *self.series, *self.covariates]
+
+    def series_name(self, label: str, value: str) -> str:
+        return value if not self.series else label if len(self.values) == 1 else f"{label}.{value}"
+
+
+def find_roles(sheet: Sheet, settings: InputSettings) -> Roles:
+    values = [sheet.find(name, "--value") for name in settings.value]
+    series = [sheet.find(name, "--series") for name in settings.series]
+    past = [sheet.find(name, "--covariate") for name in settings.covariates]
+    future = [sheet.find(name, "--future-covariate") for name in settings.future_covariates]
+    time = find_time(sheet, settings, [*values, *series, *past, *future])
+    free = [
+        c for c in sheet.columns if c.name not in time.names and c not in (*values, *series, *past, *future)
+    ]
+    if not series:
+        named = [column for column in free if _names_series(column, timed=time.form != "order")]
+        series = [column for column in named if len(column.labels()[1]) > 1] or named[:1]
+    values = values or [_only_value([column for column in free if column not in series], sheet, time)]
+    for column in values:
+        if column in future:
+            raise InputError(f"{quote(column.name)} cannot be both forecast and known in advance")
+        if column.name in time.names:
+            raise InputError(f"{quote(column.name)} cannot be both the time and a value")
+    return Roles(time, *(_names(columns) for columns in (values, series, past + future, future)))
+
+
+def _names(columns: list[Column]) -> tuple[str, ...]:
+    return tuple(dict.fromkeys(column.name for column in columns))
+
+
+def _names_series(column: Column, *, timed: bool) -> bool:
+    if not means_series(column.words) or column.kind == Kind.EMPTY:
+        return False
+    if column.kind == Kind.NUMBER:  # a `meter` or a `sensor` may be the reading itself
+        whole = all(cell.isalnum() for cell in column.sample)
+        return whole and (
+            len(column.words) > 1 or (column.words == ["series"] and _repeats(column) and timed)
+        )
+    return column.words[0] == "series" or len(column) < 20 or _repeats(column)
+
+
+def _repeats(column: Column) -> bool:
+    return 2 * len(column.labels()[1]) <= max(len(column), 2)
+
+
+def _only_value(free: list[Column], sheet: Sheet, time: TimeColumns) -> Column:
+    numeric = [column for column in free if column.kind == Kind.NUMBER]
+    numeric = numeric or [column for column in free if Kind.NUMBER in map(kind_of, column.sample)]
+    candidates = [column for column in numeric if not _is_bookkeeping(column)] or numeric
+    by_name = [column for column in free if column.words == ["value"]]
+    if len(by_name) == 1 and (by_name[0] in numeric or by_name[0].kind == Kind.EMPTY or not numeric):
+        return by_name[0]
+    empty = [column for column in free if column.kind == Kind.EMPTY]
+    if len(candidates := candidates or (empty if len(free) == 1 else [])) == 1:
+        return candidates[0]
+    if candidates:
+        raise InputError(
+            f"several columns hold numbers; choose with --value (repeatable): {listing(candidates)}"
+        )
+    beside = " beside the time" if time.names else ""
+    raise InputError(f"no column{beside} holds numbers: there are {listing(sheet.columns)}")
+
+
+def _is_bookkeeping(column: Column) -> bool:
+    """Whether it numbers the rows, identifies something, or tells the time once more."""
+    if means_time(column.words) or time_part(column.words) in ("year", "month", "hour"):
+        return True
+    if not means_index(column.words):
+        return False
+    moves = np.diff(rough_numbers(islice(column, 100)))
+    counts = bool(np.all(moves % 1 == 0) and np.mean(moves == 1) >= 0.8) if len(moves) else True
+    return counts or column.words[-1:] == ["id"]

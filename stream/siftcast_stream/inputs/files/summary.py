@@ -1,0 +1,54 @@
+"""The line that says how a file was understood."""
+
+from collections.abc import Iterable, Mapping
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from siftcast.step import Step
+from siftcast_stream.inputs.files.roles import Roles
+from siftcast_stream.inputs.files.steps import spell
+from siftcast_stream.inputs.files.timeline import Timeline, Walls
+from siftcast_stream.inputs.files.values import NumberReader
+from siftcast_stream.inputs.numbers import quote
+from siftcast_stream.inputs.stamps import NONE
+
+
+def describe_columns(roles: Roles, timeline: Timeline, readers: Mapping[str, NumberReader]) -> list[str]:
+    time = " + ".join(map(quote, roles.time.names))
+    if roles.time.form == "order":
+        parts = [
+            f"no {'dates in ' + time if time else 'time column'}, so rows count from 1970 in their order"
+        ]
+    else:
+        notes = ["no dates, so days count from 1970"] if roles.time.form == "clock" else list(timeline.notes)
+        parts = [f"time {time}{_aside(notes)}"]
+    forms = ["decimal comma"] * any(readers[name].decimal == "comma" for name in roles.values)
+    forms += dict.fromkeys(f"in {readers[name].unit}" for name in roles.values if readers[name].unit)
+    parts.append(f"value {_some(map(quote, roles.values))}{_aside(forms)}")
+    past = [name for name in roles.covariates if name not in roles.future]
+    for role, names in (("series by", roles.series), ("covariate", past), ("known in advance", roles.future)):
+        if names:
+            parts.append(f"{role} {_some(map(quote, names))}")
+    return parts
+
+
+def describe_grid(steps: Iterable[Step], walls: Walls, roles: Roles, zone: ZoneInfo) -> list[str]:
+    parts = [f"step {_some(dict.fromkeys(map(spell, steps)))}"]
+    if roles.time.form not in ("order", "clock"):
+        own = np.all(walls.offset[walls.wall != NONE] != NONE) and not roles.time.within_day
+        parts.append(f"zone {zone}" + (" (the times have their own)" if own else ""))
+    return parts
+
+
+def count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'s' * (number != 1)}"
+
+
+def _aside(notes: list[str]) -> str:
+    return f" ({', '.join(notes)})" if notes else ""
+
+
+def _some(texts: Iterable[str]) -> str:
+    listed = list(texts)
+    return ", ".join(listed[:6]) + (f" and {len(listed) - 6} more" if len(listed) > 6 else "")

@@ -1,0 +1,208 @@
+"""Which columns hold the time."""
+
+import re
+from dataclasses import dataclass, field
+from datetime import UTC
+from itertools import islice
+from typing import Literal, TypeAlias
+
+import numpy as np
+
+from siftcast.errors import InputError
+from siftcast_stream.inputs.files.sheet import Column, Kind, Sheet, listing
+from siftcast_stream.inputs.files.values import rough_numbers
+from siftcast_stream.inputs.files.vocabulary import (
+    means_index,
+    means_time,
+    mentions_period,
+    mentions_time,
+    time_part,
+)
+from siftcast_stream.inputs.numbers import quote
+from siftcast_stream.inputs.spellings import MONTHS, spelling_of
+from siftcast_stream.inputs.stamps import NONE, ORDERS, read_stamps
+from siftcast_stream.settings.input import InputSettings
+
+Form: TypeAlias = Literal["spelled", "months", "epoch", "serial", "parts", "clock", "order"]
+"""`months` are like 2024 or 202401, `serial` is a spreadsheet's count of days, and `order` has no time at all."""
+
+_TIME_LIKE = re.compile(r"\d[-/:.]\d+[-/:.]\d|\d:\d\d")
+
+
+@dataclass(frozen=True, slots=True)
+class TimeColumns:
+    form: Form
+    main: str | None = None
+    within_day: str | None = None
+    """A clock time, or the number of a period, beside a date."""
+    parts: dict[str, str] = field(default_factory=dict)
+
+    @property
+    def names(self) -> list[str]:
+        return [name for name in (self.main, *self.parts.values(), self.within_day) if name]
+
+
+def find_time(sheet: Sheet, settings: InputSettings, taken: list[Column]) -> TimeColumns:
+    """Return the time columns that the settings name, or else the likeliest ones that are not `taken`."""
+    free = [column for column in sheet.columns if column not in taken and column.kind != Kind.EMPTY]
+    if settings.time:
+        return _named([sheet.find(name, "--time") for name in settings.time], free, settings)
+    forms = {column: form for column in free if (form := _unasked_form(column, sheet, settings))}
+    dated = [column for column in forms if forms[column] != "order"]
+    parts = {
+        part: column.name for column in free[::-1] if (part := time_part(column.words)) and _is_part(column)
+    }
+    if dated and (any(not time_part(column.words) for column in dated) or len(parts) < 2):
+        main = max(dated, key=_merit)
+        within = _within_day(main, forms[main], free)
+        return TimeColumns(forms[main], main.name, within.name if within else None)
+    if "year" in parts and ("month" in parts or "yearday" in parts):
+        clock = None if "hour" in parts else next((c.name for c in free if c.kind == Kind.CLOCK), None)
+        return TimeColumns("parts", within_day=clock, parts=parts)
+    # Taking the rows as they come would be a misreading if there is a time that was not understood.
+    for column in free:
+        named = mentions_time(column.words) and any(map(str.isdigit, column.sample[0]))
+        if column.kind == Kind.WORD and (named or _TIME_LIKE.search(column.sample[len(column.sample) // 2])):
+            raise _unknown_spelling(column)
+    if clock := next((column.name for column in free if column.kind == Kind.CLOCK), None):
+        return TimeColumns("clock", clock)
+    return TimeColumns("order", next((column.name for column in forms), None))
+
+
+def _named(columns: list[Column], free: list[Column], settings: InputSettings) -> TimeColumns:
+    parts = {
+        part: column.name for column in columns if (part := time_part(column.words)) and _is_part(column)
+    }
+    if len(columns) > 2 or {"year", "month"} == set(parts):
+        rest = [column for column in columns if column.name not in parts.values()]
+        if "year" in parts and len(rest) <= 1 and all(column.kind == Kind.CLOCK for column in rest):
+            return TimeColumns("parts", within_day=rest[0].name if rest else None, parts=parts)
+        order = ("year", "month", "day", "hour", "minute", "second")
+        if len(columns) > len(order) or not all(map(_is_part, columns)):
+            raise InputError(
+                f"{listing(columns)} do not make a time: give a date and a clock time, or year, month, day..."
+            )
+        return TimeColumns(
+            "parts", parts={part: column.name for part, column in zip(order, columns, strict=False)}
+        )
+    if len(columns) == 2 and columns[1].kind == Kind.DATE and columns[0].kind != Kind.DATE:
+        columns.reverse()
+    main = columns[0]
+    form = "clock" if main.kind == Kind.CLOCK and not settings.time_format else _form(main, settings)
+    if form is None or (len(columns) == 2 and form in ("order", "clock")):
+        raise _unknown_spelling(main)
+    within = columns[1] if len(columns) == 2 else _within_day(main, form, free)
+    return TimeColumns(form, main.name, within.name if within else None)
+
+
+def _unknown_spelling(column: Column) -> InputError:
+    if not column.sample:
+        return InputError(f"the time column {quote(column.name)} is empty")
+    return InputError(
+        f"{quote(column.sample[0])} in {quote(column.name)} is not a time in any known spelling: choose another "
+        "column with --time, or give the pattern, as in --set 'input.time_format=%d/%m/%Y %H:%M'"
+    )
+
+
+def _form(column: Column, settings: InputSettings) -> Form | None:
+    if column.kind == Kind.DATE or settings.time_format:
+        return "spelled"
+    if column.kind != Kind.NUMBER:
+        return None
+    if settings.time_unit:
+        return "epoch"
+    cells = column.sample
+    if _most([re.fullmatch(r"(1[6-9]|2[01])\d\d(0[1-9]|1[0-2])?", cell) for cell in cells]):
+        return "months"
+    walls = read_stamps([cells], len(cells), UTC).wall("ymd")
+    if _most([cell[:2] in ("19", "20") and wall != NONE for cell, wall in zip(cells, walls, strict=True)]):
+        return "spelled"
+    sizes = rough_numbers(cells)
+    if _most(list(sizes >= 1e8)) or np.median(np.abs(sizes)) >= 2e8:
+        return "epoch"
+    return "serial" if _most(list((sizes > 15_000) & (sizes < 75_000))) else "order"
+
+
+def _most(checks: list[object]) -> bool:
+    return sum(map(bool, checks)) >= 0.8 * len(checks)
+
+
+def _unasked_form(column: Column, sheet: Sheet, settings: InputSettings) -> Form | None:
+    """A column of numbers is a time only if its name or its place says so too."""
+    first = column is sheet.columns[0]
+    if settings.time_format:
+        return (
+            "spelled"
+            if column.kind == Kind.DATE or mentions_time(column.words) or (first and column.kind == Kind.WORD)
+            else None
+        )
+    if column.kind != Kind.NUMBER:
+        return "spelled" if column.kind == Kind.DATE else None
+    if sum(other.kind == Kind.NUMBER for other in sheet.columns) < 2:
+        return None
+    form = _form(column, settings)
+    if means_time(column.words):
+        return form
+    if form in ("months", "spelled") and time_part(column.words) in ("year", "month", "day"):
+        return form
+    if form in ("order", "serial"):
+        return None
+    if mentions_time(column.words):
+        return form if form != "months" and not settings.time_unit else None
+    if any(other.kind == Kind.DATE or means_time(other.words) for other in sheet.columns):
+        return None
+    sizes = rough_numbers(list(islice(column, 200)))
+    moves = np.sign(np.diff(sizes))
+    steady = abs(moves.sum()) >= 0.8 * np.abs(moves).sum() and (moves.any() or len(sizes) == 1)
+    recent = (
+        form != "epoch"
+        or settings.time_unit
+        or _most([re.match(r"1\d{9}(\d{3})*\b", cell) for cell in column.sample])
+    )
+    return (
+        form if steady and recent and (first or (form == "epoch" and not means_index(column.words))) else None
+    )
+
+
+def _merit(column: Column) -> tuple[int, bool, bool]:
+    """Of several times, take the finest, then one that needs no zone, then one that is no end."""
+    distinct = len(set(islice(column, 5000)))
+    spelling = spelling_of(column.sample[0])
+    zoned = bool(spelling and spelling.has_zone) or not {"utc", "gmt"}.isdisjoint(column.words)
+    ends = not {"end", "ending", "stop", "to", "bis", "ende"}.isdisjoint(column.words)
+    return (
+        round(np.log(distinct) / np.log(1.5)) if distinct < 0.9 * min(len(column), 5000) else 99,
+        zoned,
+        not ends,
+    )
+
+
+def _within_day(date: Column, form: Form, columns: list[Column]) -> Column | None:
+    if form == "spelled":
+        stamps = read_stamps([date.sample], len(date.sample), UTC)
+        if stamps.clock.any() and any((stamps.wall(order) != NONE).any() for order in ORDERS):
+            return None
+    elif form != "serial" or (rough_numbers(date.sample) % 1).any():
+        return None
+    others = [column for column in columns if column is not date]
+    clocks = [column for column in others if column.kind == Kind.CLOCK]
+    periods = [column for column in others if column.kind == Kind.NUMBER and mentions_period(column.words)]
+    # A daily table may hold a clock time too, such as that of the peak; there the date does not repeat.
+    dates = list(islice(date, 5000))
+    if len(set(dates)) == len(dates) > 3:
+        return None
+    if len(dates) <= 3:
+        periods = [column for column in periods if time_part(column.words) or means_time(column.words)]
+    repeating = [c for c in periods if len(set(islice(c, 5000))) <= 1500 and _tells_apart(c, dates)]
+    return next(iter([*(c for c in clocks if mentions_time(c.words)), *clocks, *repeating]), None)
+
+
+def _tells_apart(period: Column, dates: list[str]) -> bool:
+    cells = list(islice(period, len(dates)))
+    numbers = rough_numbers(period.sample)
+    whole = not (numbers % 1).any() or means_time(period.words)
+    return whole and (len(dates) <= 3 or len(set(zip(dates, cells, strict=True))) > 1.5 * len(set(dates)))
+
+
+def _is_part(column: Column) -> bool:
+    return column.kind == Kind.NUMBER or all(cell.lower().rstrip(".") in MONTHS for cell in column.sample)

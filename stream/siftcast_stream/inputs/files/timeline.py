@@ -1,0 +1,204 @@
+"""Reading the time columns into wall times, and offsets where they are known."""
+
+import re
+from dataclasses import dataclass
+from datetime import datetime
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from siftcast.arrays import Floats, Ints
+from siftcast.errors import InputError
+from siftcast.step import DAY, HOUR, MINUTE, SECOND
+from siftcast_stream.inputs.files.date_order import describe_order, find_order, has_open_order
+from siftcast_stream.inputs.files.local import offsets
+from siftcast_stream.inputs.files.sheet import Column, Kind, Sheet
+from siftcast_stream.inputs.files.time_columns import TimeColumns
+from siftcast_stream.inputs.files.values import NumberReader
+from siftcast_stream.inputs.files.vocabulary import time_part
+from siftcast_stream.inputs.numbers import quote
+from siftcast_stream.inputs.spellings import MONTHS
+from siftcast_stream.inputs.stamps import NO_DAY, NONE, civil_days, read_stamps
+from siftcast_stream.inputs.times import EARLIEST, LATEST, NANOSECONDS, epoch_unit
+from siftcast_stream.settings.input import InputSettings
+
+_SERIAL_1970 = 25_569
+_PERIODS_A_DAY = (24, 48, 96, 144, 288, 1440)
+_ZONE_IN_NAME = re.compile(
+    r"(?<![a-z/])(?:utc|gmt)(?: ?([-+])(\d\d?)(?::?(\d\d))?)?(?![a-z/])", re.IGNORECASE
+)
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Walls:
+    wall: Ints
+    """What the clock showed, as if in UTC; NONE for a bad time."""
+    offset: Ints
+    """NONE where the zone has to tell."""
+
+
+class Timeline:
+    """Reads a file's times, or each next piece of them from a live pipe, in one way."""
+
+    def __init__(
+        self, columns: TimeColumns, settings: InputSettings, zone: ZoneInfo, *, live: bool = False
+    ) -> None:
+        self.columns, self._settings, self._zone, self._live = columns, settings, zone, live
+        self._order, self._unit = settings.date_order, settings.time_unit or ""
+        self._newest = NONE
+        self.notes: dict[str, None] = {}
+        """What was decided, in words."""
+
+    def read(self, sheet: Sheet) -> Walls:
+        named = {column.name: column for column in sheet.columns}
+        form, unzoned = self.columns.form, np.full(len(sheet.lines), NONE)
+        if form == "order":
+            return Walls(np.zeros_like(unzoned), np.zeros_like(unzoned))
+        if form == "parts":
+            walls = Walls(
+                self._from_parts({part: named[name] for part, name in self.columns.parts.items()}, sheet),
+                unzoned,
+            )
+        elif form in ("spelled", "months"):
+            walls = self._from_text(named[self.columns.names[0]], sheet)
+        elif form == "clock":
+            walls = Walls(self._from_clock(named[self.columns.names[0]]), np.zeros_like(unzoned))
+        else:
+            walls = self._from_counts(named[self.columns.names[0]], sheet)
+        if self.columns.within_day:
+            walls = self._add_time_of_day(walls, named[self.columns.within_day], sheet)
+        walls.wall[(walls.wall < EARLIEST) | (walls.wall >= LATEST)] = NONE
+        if form != "clock" and (found := _ZONE_IN_NAME.search(" ".join(self.columns.names))):
+            size = int(found[2] or 0) * HOUR + int(found[3] or 0) * MINUTE
+            walls.offset[walls.offset == NONE] = -size if found[1] == "-" else size
+        return walls
+
+    def _from_text(self, column: Column, sheet: Sheet) -> Walls:
+        chunks = column.chunks()
+        if pattern := self._settings.time_format:
+            chunks = ([_respell(cell, pattern) for cell in cells] for cells in chunks)
+        elif self.columns.form == "months":
+            chunks = ([f"{cell.strip()[:4]}-{cell.strip()[4:] or 1}" for cell in cells] for cells in chunks)
+        stamps = read_stamps(chunks, len(column), self._zone)
+        self._order = self._order or find_order(stamps, column, sheet.lines)
+        if self._order and has_open_order(column):
+            self.notes[describe_order(self._order)] = None
+        return Walls(stamps.wall(self._order or "dmy"), stamps.offset)
+
+    def _numbers(self, column: Column, sheet: Sheet) -> Floats:
+        return NumberReader(self._settings.model_copy(update={"missing": ()})).read(column, sheet)[0]
+
+    def _from_counts(self, column: Column, sheet: Sheet) -> Walls:
+        counts = self._numbers(column, sheet)
+        if self.columns.form == "serial":
+            self.notes["spreadsheet days"] = None
+            seconds = np.rint((counts - _SERIAL_1970) * (DAY / SECOND))
+            return Walls(_whole(seconds * SECOND), np.full(len(counts), NONE))
+        known = np.abs(counts[~np.isnan(counts)])
+        if len(known) and not self._settings.time_unit:
+            usual = float(np.median(known))
+            self._unit = self._unit or epoch_unit(usual)
+            if np.mean(known < usual / 100) < 0.1:  # a clock that was not yet set
+                counts[np.abs(counts) < usual / 100] = np.nan
+        self.notes[f"{self._unit} since 1970"] = None
+        size = NANOSECONDS[self._unit or "s"]
+        micros = counts / 1000 if size == 1 else np.clip(counts, -1e30, 1e30) * (size // 1000)
+        return Walls(_whole(micros), np.zeros(len(counts), dtype=np.int64))
+
+    def _from_parts(self, columns: dict[str, Column], sheet: Sheet) -> Ints:
+        parts = {
+            part: np.array([MONTHS.get(cell.strip(" .").lower(), np.nan) for cell in column])
+            if column.kind == Kind.WORD
+            else self._numbers(column, sheet)
+            for part, column in columns.items()
+        }
+        ones = np.ones(len(sheet.lines))
+        year, month, day = (
+            _whole(parts.get(part, ones)).clip(-1, 10_000) for part in ("year", "month", "day")
+        )
+        year = np.where((year >= 0) & (year < 100), year + np.where(year < 69, 2000, 1900), year)
+        days = civil_days(year, month, day)
+        within = np.zeros(len(ones))
+        if "month" not in parts and "yearday" in parts:
+            within += (
+                np.where((parts["yearday"] >= 1) & (parts["yearday"] < 367), parts["yearday"] - 1, np.nan)
+                * DAY
+            )
+        for part, size, most in (("hour", HOUR, 24), ("minute", MINUTE, 60), ("second", SECOND, 60)):
+            if part in parts:
+                within += np.where((parts[part] >= 0) & (parts[part] <= most), parts[part], np.nan) * size
+        return np.where((days == NO_DAY) | np.isnan(within), NONE, days * DAY + _whole(within))
+
+    def _from_clock(self, column: Column) -> Ints:
+        """With no date, a new day starts when the clock falls back by half a day or more."""
+        clock = read_stamps(column.chunks(), len(column), self._zone, dated=False).wall("ymd")
+        good = clock != NONE
+        times = np.concatenate([[max(self._newest, 0)], clock[good]])
+        days = times[0] // DAY + np.cumsum(np.diff(times % DAY) <= -DAY // 2)
+        clock[good] = times[1:] % DAY + days * DAY
+        self._newest = int(clock[good][-1]) if good.any() else self._newest
+        return clock
+
+    def _add_time_of_day(self, dates: Walls, column: Column, sheet: Sheet) -> Walls:
+        midnight = np.where(dates.wall == NONE, NONE, dates.wall - dates.wall % DAY)
+        spelled = all(re.fullmatch(r"\d\d?[.h]\d\d|\d\d? ?[apAP]\.?[mM]\.?", cell) for cell in column.sample)
+        if column.kind == Kind.NUMBER and not spelled:
+            return self._add_number(midnight, column, sheet)
+        stamps = read_stamps(column.chunks(), len(column), self._zone, dated=column.kind == Kind.DATE)
+        bad = (midnight == NONE) | np.all([days == NO_DAY for days in stamps.days.values()], axis=0)
+        return Walls(np.where(bad, NONE, midnight + stamps.clock), stamps.offset)
+
+    def _add_number(self, midnight: Ints, column: Column, sheet: Sheet) -> Walls:
+        """The number may be a share of the day, a clock time like 1330, or count the periods of the day."""
+        numbers, unzoned = self._numbers(column, sheet), np.full(len(midnight), NONE)
+        if self._live:
+            raise InputError(
+                f"only a whole file shows what the numbers in {quote(column.name)} count: name the file"
+            )
+        good = (midnight != NONE) & (numbers >= 0) & (numbers <= 240_000)
+        midnight, numbers = np.where(good, midnight, 0), np.where(good, numbers, 0)
+        seen = np.unique(numbers[good])
+        if (within := _as_clock(numbers, seen)) is not None:
+            return Walls(np.where(good, midnight + within, NONE), unzoned)
+        first = int(seen[0] >= 1)
+        top = int(seen[-1]) + 1 - first
+        count = next(
+            (count for count in _PERIODS_A_DAY if count - count // 24 <= top <= count + count // 24), 0
+        )
+        if not count and time_part(column.words) == "hour" and top <= 24:
+            count = 24
+        if not count or (seen % 1).any():
+            raise InputError(
+                f"each date repeats beside {quote(column.name)}, which runs from {seen[0]:g} to {seen[-1]:g} and so "
+                "does not number the periods of a whole day: add a column with the clock time"
+            )
+        length = DAY // count
+        ends = self._settings.stamps == "end"
+        self.notes[f"period {first} is 00:00 to {length // HOUR:02}:{length % HOUR // MINUTE:02}"] = None
+        within = _whole(numbers - first + (ends and first)) * length
+        start, end = (offsets(midnight + days, self._zone)[0] for days in (0, DAY))
+        # Markets count on through a short or long day; other files keep to the clock, and skip or repeat a number.
+        short, long = good & (end > start), good & (end < start)
+        by_clock = (numbers[short] - first >= count - count // 24).any() or (long.any() and top <= count)
+        return Walls(np.where(good, midnight + within, NONE), unzoned if by_clock else start)
+
+
+def _as_clock(numbers: Floats, seen: Floats) -> Ints | None:
+    if not len(seen) or (seen[-1] <= 1 and (seen % 1).any()):
+        return _whole(np.rint(numbers * (DAY / SECOND))) * SECOND
+    if seen[-1] > 2400 and (seen % 100 < 60).all() and (seen // 100 % 100 < 60).all():
+        return _whole(numbers // 10_000 * HOUR + numbers // 100 % 100 * MINUTE + numbers % 100 * SECOND)
+    if 100 <= seen[-1] <= 2400 and (seen % 100 < 60).all():
+        return _whole(numbers // 100 * HOUR + numbers % 100 * MINUTE)
+    return None
+
+
+def _whole(numbers: Floats) -> Ints:
+    return np.where(np.abs(numbers) < 1e18, np.rint(numbers), NONE).astype(np.int64)
+
+
+def _respell(cell: str, pattern: str) -> str:
+    try:
+        return datetime.strptime(cell.strip(), pattern).isoformat()
+    except (ValueError, re.error):
+        return ""

@@ -1,0 +1,168 @@
+"""Columns of numbers, with the decimal mark and the unit settled from the whole column."""
+
+import math
+import re
+from collections import Counter
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from siftcast.arrays import Floats
+from siftcast.errors import InputError
+from siftcast_stream.inputs.files.sheet import Column, Kind, Sheet
+from siftcast_stream.inputs.numbers import Mark, Numeral, is_missing, quote, split_number
+from siftcast_stream.settings.input import InputSettings
+
+_PREFIXES = {"": 1.0, "n": 1e-9, "\u03bc": 1e-6, "m": 1e-3, "k": 1e3, "K": 1e3, "M": 1e6, "G": 1e9, "T": 1e12}
+_PREFIXES |= {"Ki": 2.0**10, "Mi": 2.0**20, "Gi": 2.0**30, "Ti": 2.0**40}
+_MULTIPLES = {"": 1.0, "k": 1e3, "K": 1e3, "M": 1e6, "Mil": 1e6, "Bil": 1e9}
+_NOT_FINITE = re.compile(r"[-+]?(?:inf(?:inity)?|∞)", re.IGNORECASE)
+_PLAIN = {"point": re.compile(r"[-+0-9.eE \0]*"), "comma": re.compile(r"[-+0-9,eE \0]*")}
+_DOTTED_DATE = re.compile(r"\d\d?\.\d\d?\.\d\d")
+
+
+class NumberReader:
+    """Reads one column, or each next piece of it from a live pipe, in one way."""
+
+    def __init__(self, settings: InputSettings) -> None:
+        self.decimal = settings.decimal
+        self.unit: str | None = None
+        self._missing = {text.strip().casefold() for text in settings.missing}
+        numerals = filter(None, map(split_number, settings.missing))
+        self._sentinels = [read for n in numerals if (read := _either(n)) is not None]
+
+    def read(self, column: Column, sheet: Sheet) -> tuple[Floats, dict[int, tuple[str, str]]]:
+        """Return the values, NaN where there is none, and by row the reason and detail of each bad cell."""
+        self.decimal = self.decimal or _decimal_mark(column, sheet)
+        if self.unit is None:
+            self.unit = _usual_unit(cell for cell in column.sample if cell.casefold() not in self._missing)
+        values, faults, start = np.empty(len(column)), dict[int, tuple[str, str]](), 0
+        for cells in column.chunks():
+            part = values[start : start + len(cells)]
+            if not self._read_plain(cells, part):
+                known = {cell: self._read_cell(cell) for cell in set(cells)}
+                results = [known[cell] for cell in cells]
+                part[:] = [math.nan if isinstance(result, tuple) else result for result in results]
+                faults |= {
+                    row: result for row, result in enumerate(results, start) if isinstance(result, tuple)
+                }
+            start += len(cells)
+        if self._sentinels:
+            values[np.isin(values, self._sentinels)] = math.nan
+        return values, faults
+
+    def _read_plain(self, cells: list[str], values: Floats) -> bool:
+        joined = "\0".join(cells)
+        if self.unit or not _PLAIN[self.decimal or "point"].fullmatch(joined):
+            return False
+        try:
+            values[:] = [float(cell or "nan") for cell in joined.replace(",", ".").split("\0")]
+        except ValueError:
+            return False
+        return not np.isinf(values).any()
+
+    def _read_cell(self, cell: str) -> float | tuple[str, str]:
+        text, decimal = cell.strip(), self.decimal or "point"
+        if is_missing(text) or text.casefold() in self._missing:
+            return math.nan
+        numeral = split_number(text)
+        if numeral is None:
+            if _NOT_FINITE.fullmatch(text):
+                return "bad_value", f"{quote(text)} is not a finite number"
+            return "bad_value", f"{quote(text)} is not a number"
+        value, scale = numeral.read(decimal), _scale(numeral.unit, self.unit or "")
+        if value is None:
+            return "bad_value", f"{quote(text)} is not a number with a decimal {decimal}, as the others are"
+        if scale is None:
+            return "bad_value", f"{quote(text)} is not a number" + (f" in {self.unit}" if self.unit else "")
+        value = value if scale == 1 else float(f"{value * scale:.15g}")
+        return value if math.isfinite(value) else ("bad_value", f"{quote(text)} is not a finite number")
+
+
+def _either(numeral: Numeral) -> float | None:
+    value = numeral.read("point")
+    return numeral.read("comma") if value is None else value
+
+
+def _usual_unit(cells: Iterable[str]) -> str | None:
+    """Return the unit of the first cell that is in, or converts to, the commonest unit."""
+    units = [numeral.unit for numeral in map(split_number, cells) if numeral]
+    if not units:
+        return None
+    usual = Counter(units).most_common(1)[0][0]
+    return next(unit for unit in units if unit == usual or (_scale(usual, unit) or 1) != 1)
+
+
+def _scale(unit: str, target: str) -> float | None:
+    """Return what turns a number in `unit` into one in `target`. Dashboards write both 950 W and 1.2 kW."""
+    if unit == target:
+        return 1.0
+    if unit in _MULTIPLES and target in _MULTIPLES:
+        return _MULTIPLES[unit] / _MULTIPLES[target]
+    if not unit:
+        return 1.0
+    for prefix, size in _PREFIXES.items():
+        base = unit.removeprefix(prefix)
+        other = target.removesuffix(base)
+        if base and unit.startswith(prefix) and target.endswith(base) and other in _PREFIXES:
+            return size / _PREFIXES[other]
+    return None
+
+
+def _decimal_mark(column: Column, sheet: Sheet) -> Mark | None:
+    """Return the column's decimal mark, or None while no cell has any mark."""
+    mark = _proven_mark(column.sample)
+    if mark or not any("," in text or "." in text for text in map("".join, column.chunks())):
+        return mark
+    cells = {cell for chunk in column.chunks() for cell in chunk}
+    if mark := _proven_mark(cells):
+        return mark
+    numerals = [numeral for numeral in map(split_number, cells) if numeral]
+    marked = [numeral for numeral in numerals if numeral.read("point") != numeral.read("comma")]
+    if not marked:
+        return None
+    # Every marked cell is now like 1.234 or 1,234.
+    as_decimal: Mark = "comma" if any("," in numeral.digits for numeral in marked) else "point"
+    if as_decimal == "point" and sheet.separator is None:
+        return "point"
+    largest = max(abs(numeral.read(as_decimal) or 0) for numeral in marked)
+    whole = [abs(value) for n in numerals if (value := n.read("point")) and value == n.read("comma")]
+    dips = bool(whole) and max(100, 2 * largest) <= max(whole) < 1000  # as from 1.020 down to 980
+    if dips and any(numeral.digits.endswith("0") for numeral in marked):
+        return "point" if as_decimal == "comma" else "comma"
+    if whole and max(whole) >= 1000:  # a writer of thousands marks would have marked this one
+        return as_decimal
+    others = [cell for other in sheet.columns if other.kind == Kind.NUMBER for cell in other.sample]
+    if mark := _proven_mark(others):
+        return mark
+    if as_decimal == "point" and not dips and not _is_continental(sheet):
+        return "point"
+    line, example = next(
+        (line, cell) for line, cell in zip(sheet.lines, column, strict=True) if re.search(r"\d[.,]\d", cell)
+    )
+    raise InputError(
+        f"line {line}: {quote(example.strip())} in {quote(column.name)} could have a decimal mark or a thousands "
+        "mark: say which with --set input.decimal=point or --set input.decimal=comma"
+    )
+
+
+def _proven_mark(cells: Iterable[str]) -> Mark | None:
+    """Return the mark that most of the cells with only one reading have."""
+    votes = Counter[Mark]()
+    for numeral in map(split_number, cells):
+        if numeral and (numeral.read("point") is None) != (numeral.read("comma") is None):
+            votes["comma" if numeral.read("point") is None else "point"] += 1
+        elif numeral and numeral.exponent and not numeral.digits.isdigit():
+            votes["comma" if "," in numeral.digits else "point"] += 1
+    return votes.most_common(1)[0][0] if votes else None
+
+
+def _is_continental(sheet: Sheet) -> bool:
+    """Whether the file has the habits of places where a point groups thousands."""
+    dates: Sequence[str] = [column.sample[0] for column in sheet.columns if column.kind == Kind.DATE]
+    return sheet.separator == ";" or (sheet.separator != "," and any(map(_DOTTED_DATE.match, dates)))
+
+
+def rough_numbers(cells: Iterable[str]) -> Floats:
+    """Return the numbers among some cells, to judge a column by their size."""
+    return np.array([_either(numeral) for numeral in map(split_number, cells) if numeral], dtype=np.float64)

@@ -1,0 +1,55 @@
+"""What the name of a column says about it, in the languages of the usual exports."""
+
+from collections.abc import Sequence
+
+
+def _words(text: str) -> frozenset[str]:
+    return frozenset(text.split())
+
+
+_TIME = _words(
+    "time timestamp timestamps date dates datetime ts ds dt t epoch unixtime stamp zeit zeitstempel zeitpunkt "
+    "datum uhrzeit fecha horodate horodatage tijd tijdstip tid dato 时间 日期 日時 дата время"
+)
+_BESIDE_TIME = _words("utc gmt local unix s ms us ns sec seconds start end elapsed")
+_PERIOD = _words(
+    "hour hours hr he hh hhmm period interval slot block time stunde uhrzeit zeit hora periodo heure ora uur"
+)
+_PARTS = {
+    "year": _words("year yr yyyy yy jahr año ano année annee anno jaar"),
+    "month": _words("month mo mon monat mes mois mese maand"),
+    "day": _words("day dy dd tag día dia jour giorno dag"),
+    "yearday": _words("doy dayofyear jday julianday"),
+    "hour": _words("hour hr hh stunde hora heure ora uur"),
+    "minute": _words("minute min mn minuto minuut"),
+    "second": _words("second sec sekunde"),
+}
+_SERIES = _words("series entity unique sensor device meter station site host metric symbol ticker")
+_INDEX = _words("index idx id no nr row record unnamed level column")
+
+
+def mentions_time(words: Sequence[str]) -> bool:
+    return not _TIME.isdisjoint(words) and list(words) != ["t"]
+
+
+def means_time(words: Sequence[str]) -> bool:
+    """Whether the name says time and nothing else, as `time_ms` does and `response_time` does not."""
+    return not _TIME.isdisjoint(words) and (_TIME | _BESIDE_TIME).issuperset(words)
+
+
+def mentions_period(words: Sequence[str]) -> bool:
+    return not _PERIOD.isdisjoint(words)
+
+
+def time_part(words: Sequence[str]) -> str | None:
+    """Return the part of a time that a column of this name holds, if any."""
+    return next((part for part, names in _PARTS.items() if "".join(words) in names), None)
+
+
+def means_series(words: Sequence[str]) -> bool:
+    return bool(words) and words[0] in _SERIES and set(words[1:]) <= {"id", "name"}
+
+
+def means_index(words: Sequence[str]) -> bool:
+    """Whether the name is that of a row number or an identifier, or is none at all."""
+    return all(word in _INDEX or word.isdigit() for word in words) or words[-1] == "id"

@@ -1,0 +1,108 @@
+"""Parquet files and Excel workbooks, which need the extra `tables`."""
+
+import io
+import warnings
+from collections.abc import Iterator
+from datetime import datetime, time, timedelta
+from importlib import import_module
+from itertools import islice
+from typing import Any
+
+import numpy as np
+
+from siftcast.errors import InputError
+from siftcast_stream.inputs.files.delimited import Rows
+from siftcast_stream.inputs.files.sheet import Column, Kind, Sheet, kind_of, plain_name
+from siftcast_stream.inputs.files.stacking import unique_names
+from siftcast_stream.inputs.numbers import quote
+
+_BATCH = 8192
+
+
+def _library(name: str, what: str) -> Any:
+    try:
+        return import_module(name)
+    except ImportError:
+        raise InputError(f"reading {what} needs an extra: pip install 'siftcast[tables]'") from None
+
+
+def parquet_sheet(data: bytes) -> Sheet:
+    arrow, parquet = _library("pyarrow", "Parquet"), _library("pyarrow.parquet", "Parquet")
+    columns: list[Column] = []
+    try:
+        for batch in parquet.ParquetFile(io.BytesIO(data)).iter_batches(_BATCH, use_threads=False):
+            table = arrow.Table.from_batches([batch]).flatten()
+            fields = [
+                place for place, field in enumerate(table.schema) if not arrow.types.is_nested(field.type)
+            ]
+            table = table.select(fields)
+            columns = columns or [Column(name) for name in unique_names(table.column_names)]
+            for column, values in zip(columns, table.columns, strict=True):
+                column.extend(_texts(arrow, values))
+    except (arrow.ArrowException, OSError, ValueError) as error:
+        raise InputError(f"it is a damaged Parquet file ({' '.join(str(error).split())})") from None
+    return Sheet(columns, np.arange(1, 1 + (len(columns[0]) if columns else 0)))
+
+
+def _texts(arrow: Any, values: Any) -> list[str]:
+    try:
+        return list(values.cast(arrow.string()).fill_null("").to_pylist())
+    except arrow.ArrowException:  # bytes that are no text
+        return [""] * len(values)
+
+
+def workbook_rows(data: bytes, wanted: str | None) -> Iterator[Rows]:
+    """Yield the rows of the wanted sheet, or of the only one that holds a table."""
+    openpyxl = _library("openpyxl", "a workbook")
+    try:
+        with warnings.catch_warnings(
+            action="ignore"
+        ):  # about styles and extensions, which do not matter here
+            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+        rows = _rows(_choose(book.worksheets, wanted))
+        while batch := list(islice(rows, _BATCH)):
+            yield batch
+    except InputError:
+        raise
+    except Exception as error:  # openpyxl passes on whatever zipfile and its XML parser raise
+        raise InputError(f"it is a damaged workbook ({type(error).__name__}: {error})") from None
+
+
+def _choose(sheets: list[Any], wanted: str | None) -> Any:
+    if wanted is not None:
+        found = [sheet for sheet in sheets if plain_name(sheet.title) == plain_name(wanted)]
+        problem = f"input.sheet {quote(wanted)} names no sheet"
+    else:
+        sizes = [(_numbered_rows(sheet), sheet) for sheet in sheets if sheet.sheet_state == "visible"]
+        most = max(size for size, _ in sizes)
+        found = [sheet for size, sheet in sizes if 4 * size >= most]
+        problem = "choose a sheet with --set input.sheet=NAME" if most else "no sheet holds numbers"
+    if len(found) != 1:
+        raise InputError(f"{problem}: there are {', '.join(quote(sheet.title) for sheet in found or sheets)}")
+    return found[0]
+
+
+def _numbered_rows(sheet: Any) -> int:
+    return sum(Kind.NUMBER in map(kind_of, cells) for _, cells in islice(_rows(sheet), 200))
+
+
+def _rows(sheet: Any) -> Iterator[tuple[int, list[str]]]:
+    sheet.reset_dimensions()  # some writers state a size of one cell, and openpyxl would believe it
+    return enumerate(([_text(value) for value in row] for row in sheet.iter_rows(values_only=True)), 1)
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, time):
+        value = timedelta(
+            hours=value.hour, minutes=value.minute, seconds=value.second + value.microsecond / 1e6
+        )
+    elif isinstance(value, datetime) and value == datetime(1900, 1, 1):  # how Excel keeps 24:00
+        value = timedelta(days=1)
+    if isinstance(value, timedelta):
+        minutes, seconds = divmod(round(value.total_seconds(), 2), 60)
+        return f"{minutes // 60:02.0f}:{minutes % 60:02.0f}:{seconds:05.2f}"
+    if isinstance(value, datetime):
+        # Times are fractions of a day, and a column that was filled by adding drifts off the second.
+        whole = (value + timedelta(milliseconds=500)).replace(microsecond=0)
+        return (whole if abs(whole - value) <= timedelta(milliseconds=5) else value).isoformat()
+    return "" if value is None else str(value)
