@@ -133,6 +133,8 @@ class Forecaster:
             return None
         value = frame.values.item(-1)
         surprise = self._intervals.observe(frame.index, value)
+        if self._stuck.frozen:
+            self._drift.cool_down()
         if not self._learner.ready or self._stuck.repeating:
             return None
         event = self._drift.observe(value, expected, surprise, frame.rows, frame.seasons.period)

@@ -30,7 +30,7 @@ class Scoreboard(Saved):
         self._figures = np.full(4 + len(levels), np.nan)
 
     def score(self, value: float, expected: float, past: Floats, period: int, bands: Floats) -> None:
-        """Count a reading against its forecast and `bands`, shaped (levels, 2, horizon). It follows `past`."""
+        """Count the reading that follows `past` against its forecast and that forecast's `bands`."""
         _note(self._errors, self._hits, self._count % SPAN, value, expected, past, period, bands)
         self._count += 1
         _summarise(self._errors, self._hits, min(self._count, SPAN), self._figures)

@@ -110,7 +110,7 @@ class Record(Saved):
 
     def arrivals(self) -> Iterator[Arrival]:
         """The readings that the history still holds, as they came, but for what was known ahead."""
-        values, replaced = self.history.values, {slot: value for slot, value in self._replaced}
+        values, replaced = self.history.values, dict(self._replaced)
         past, step, before = self.covariates.past, self._step, None
         for position in self.history.observed.nonzero()[0].tolist():
             age = len(values) - 1 - position

@@ -4,6 +4,8 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
+import numpy as np
+
 from siftcast.errors import SnapshotError
 from siftcast.record import Arrival, Record
 from siftcast.settings import ModelSettings
@@ -24,6 +26,8 @@ VERSIONS = {
 Retraining reads the record, so every version of that section must stay readable.
 """
 
+_FIXED_LAYOUT = ("intervals", "quality", "drift")
+_SIZED_AT_RUN_TIME = ("_profile", "_factors", "bands", "_hits", "_figures")  # by the season or the levels
 _NO_BEARING_ON_MODELS = ("lower", "upper", "levels", "max_gap", "drift", "learner.device", "learner.threads")
 
 
@@ -54,6 +58,8 @@ def unpack(state: State, settings: ModelSettings, sections: Mapping[str, Statefu
         if older := [name for name in sections if versions.get(name, 0) < VERSIONS[name]]:
             return f"this release has another model for: {', '.join(older)}"
         for name, section in sections.items():
+            if name in _FIXED_LAYOUT:
+                _check_layout(name, state["sections"][name], section.state())
             section.load(state["sections"][name])
     return None
 
@@ -66,6 +72,20 @@ def stored_readings(state: State, settings: ModelSettings, capacity: int) -> lis
         record = Record(settings, capacity)
         record.load(state["sections"]["record"])
         return list(record.arrivals())
+
+
+def _check_layout(name: str, saved: State, fresh: State) -> None:
+    """Kernels check no bounds, so an array of another shape must never reach one."""
+    for key, array in fresh.items():
+        if isinstance(array, np.ndarray):
+            found = saved[key]
+            sized = key not in _SIZED_AT_RUN_TIME
+            if (
+                found.dtype != array.dtype
+                or found.ndim != array.ndim
+                or (sized and found.shape != array.shape)
+            ):
+                raise ValueError(f"{name}.{key} has the wrong shape")
 
 
 def _shaping(settings: ModelSettings) -> dict[str, Any]:

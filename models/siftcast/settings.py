@@ -80,6 +80,14 @@ class ModelSettings(Section):
     def _allow_one(cls, given: Any) -> Any:
         return (given,) if isinstance(given, int | str) else given
 
+    @field_validator("levels", mode="before")
+    @classmethod
+    def _refuse_fractions(cls, given: Any) -> Any:
+        levels = given if isinstance(given, list | tuple) else [given]
+        if any(isinstance(level, float) and not level.is_integer() for level in levels):
+            raise ValueError("should be whole percentages, such as 80 and 95")
+        return given
+
     @field_validator("levels")
     @classmethod
     def _order_levels(cls, levels: tuple[int, ...]) -> tuple[int, ...]:

@@ -67,10 +67,14 @@ class DriftMonitor(Saved):
         errors = np.roll(self._errors, -self._count)
         if abs(errors).mean() < settings.min_deviation or not self._has_changed(channel):
             return None
-        self._quiet = settings.cooldown
+        self.cool_down()
         component, steps, detail = self._explain(channel, errors, rows)
         seconds = steps * self._seconds if self._seconds and steps else None
         return Event("drift", detail, self._names[component], seconds, highest, value, expected)
+
+    def cool_down(self) -> None:
+        """Raise no event for a while, because another one has already told of this change."""
+        self._quiet = self._settings.cooldown
 
     def _has_changed(self, channel: int) -> bool:
         from river.drift import PageHinkley

@@ -8,12 +8,13 @@ from siftcast.drift.settings import DriftSettings
 from siftcast.forecast import Event
 from siftcast.state import Saved
 
-_FIRST_JUDGED = 30
+_FIRST_JUDGED = 4
+_YOUNG, _YOUNG_RANGES = 30, 10
 _PEAK_MARGIN = 1.5
 _PEAK_DECAY = 0.999
 _MOVE_RATE = 0.01
 _MAGNITUDE = 1e6
-_MAGNITUDE_HOLD = 8
+_HOLDS, _FOREIGN_HOLDS = 3, 8
 
 
 @dataclass(slots=True)
@@ -37,7 +38,7 @@ class OutlierGuard(Saved):
     with jumps loses one reading to each jump that is much larger than those of its last thousand readings.
     """
 
-    saved = ("_count", "_peak", "_move", "_held", "_foreign")
+    saved = ("_count", "_peak", "_move", "_held", "_holds")
 
     def __init__(self, settings: DriftSettings) -> None:
         self._threshold, self._min_deviation = settings.outlier_threshold, settings.min_deviation
@@ -45,39 +46,42 @@ class OutlierGuard(Saved):
         self._peak = 0.0  # the largest error, fading
         self._move = 0.0  # the mean change between readings
         self._held = 0.0  # the error of the newest reading, if it was held back
-        self._foreign = 0  # readings in a row of another magnitude
+        self._holds = 0  # readings held back in a row
 
     def screen(self, value: float, expected: float, deviation: float, past: Floats, gap: int) -> Verdict:
         """Judge a reading that follows `past`, against its forecast and that forecast's `deviation`."""
-        held, foreign, self._held, self._foreign = self._held, self._foreign, 0.0, 0
         if not self._threshold or not len(past):
             return Verdict(value)
         error = value - expected
         limit = max(self._threshold * deviation, _PEAK_MARGIN * self._peak, self._move, 1e-9 * abs(expected))
-        young = self._count < _FIRST_JUDGED
-        if (young or foreign or abs(error) > limit) and _is_foreign(value, past):
-            self._foreign = foreign + 1
-            if self._foreign > _MAGNITUDE_HOLD:
-                detail = (
-                    f"the readings have moved from about {expected:.3g} to {value:.3g}: learning restarts"
-                )
-                return Verdict(value, restart=True, event=Event("reset", detail, observed=value))
-            event = None if foreign else self._anomaly(value, expected, deviation)
-            return Verdict(expected, trusted=False, event=event)
-        if gap:
-            limit += float(past.max() - past.min())
-        confirms = held != 0 and error * math.copysign(1, held) > min(abs(held) / 2, limit)
-        if abs(error) > limit and not confirms and not young and not held:
-            self._held = error
+        young = self._count < _YOUNG
+        if (young or self._holds or abs(error) > limit) and _is_foreign(value, past):
+            if self._holds < _FOREIGN_HOLDS:
+                return self._hold(value, expected, deviation, 0.0)
+            detail = f"the readings have moved from about {expected:.3g} to {value:.3g}: learning restarts"
+            return Verdict(value, restart=True, event=Event("reset", detail, observed=value))
+        if young or gap:  # the forecast says little, so only the range of the past is a guide
+            limit += float(past.max() - past.min()) * (_YOUNG_RANGES if young else 1)
+        borne_out = self._held != 0 and error * math.copysign(1, self._held) > min(abs(self._held) / 2, limit)
+        move = abs(value - past.item(-1))
+        wild = abs(error) > limit and move > limit / 2  # near the last reading, the forecast is at fault
+        if wild and not borne_out and self._count >= _FIRST_JUDGED and self._holds < _HOLDS:
             # Wild readings that keep coming are the series' way, and are let in before long.
             self._peak = limit if self._move else abs(error) / 4
-            return Verdict(expected, trusted=False, event=self._anomaly(value, expected, deviation))
+            return self._hold(value, expected, deviation, error)
         self._count += 1
-        self._peak *= _PEAK_DECAY
+        self._held, self._holds = 0.0, 0
         if not gap:
-            self._peak = max(self._peak, abs(error))
-            self._move += _MOVE_RATE * (abs(value - past.item(-1)) - self._move)
-        return Verdict(value, reinstate=confirms)
+            self._peak = max(
+                self._peak * _PEAK_DECAY, min(abs(error), 2 * limit) if self._move else abs(error)
+            )
+            self._move += _MOVE_RATE * (move - self._move)
+        return Verdict(value, reinstate=borne_out)
+
+    def _hold(self, value: float, expected: float, deviation: float, error: float) -> Verdict:
+        event = None if self._holds else self._anomaly(value, expected, deviation)
+        self._held, self._holds = error, self._holds + 1
+        return Verdict(expected, trusted=False, event=event)
 
     def _anomaly(self, value: float, expected: float, deviation: float) -> Event | None:
         if abs(value - expected) < self._min_deviation:
@@ -93,7 +97,7 @@ class OutlierGuard(Saved):
 
 
 def _is_foreign(value: float, past: Floats) -> bool:
-    """Whether a reading is a million times above or below all before it, as error codes such as 3.4e38 are."""
+    """Whether a reading is a million times above or below all before it, like the error code 3.4e38."""
     sizes = abs(past)
     least, most = float(sizes.min()), float(sizes.max())
     return abs(value) / _MAGNITUDE > most > 0 or 0 < abs(value) < least / _MAGNITUDE

@@ -7,7 +7,8 @@ from siftcast.state import Saved
 from siftcast.step import DAY
 
 _MARGIN = 3
-_FADING = 0.9999
+_YOUNG = 256
+_MEMORY_DAYS, _LEAST_MEMORY = 60, 10_000
 
 
 class StuckWatch(Saved):
@@ -23,6 +24,7 @@ class StuckWatch(Saved):
         step = settings.grid_step
         self._least = settings.drift.stuck_after
         self._day = DAY // step.nominal if step else 0
+        self._memory = max(_MEMORY_DAYS * self._day, _LEAST_MEMORY)
         self._value: float | None = None
         self._run = 0
         self._limit = 0  # the length at which this run is reported, 0 for never
@@ -35,9 +37,16 @@ class StuckWatch(Saved):
         """Whether the newest reading equals the one before."""
         return self._run > 1
 
+    @property
+    def frozen(self) -> bool:
+        """Whether this run has been reported."""
+        return bool(self._least) and 0 < self._limit <= self._run
+
     def observe(self, value: float, past: Floats) -> Event | None:
         """Take the reading that follows `past`."""
         self._seen += 1
+        if not self._seen % (self._memory // 10):
+            self._longest = [0.9 * length for length in self._longest]
         if value != self._value:
             if self._run > 1:
                 self._end_run()
@@ -58,5 +67,6 @@ class StuckWatch(Saved):
 
     def _end_run(self) -> None:
         # A reported run counts in part, so that a series which often stands still stops being reported.
-        length = self._limit / 2 if 0 < self._limit <= self._run else self._run
-        self._longest[self._resting] = max(self._longest[self._resting] * _FADING, length)
+        reported = 0 < self._limit <= self._run and self._seen - self._run > _YOUNG
+        length = self._limit / 2 if reported else self._run
+        self._longest[self._resting] = max(self._longest[self._resting], length)

@@ -19,7 +19,7 @@ from siftcast.arrays import Floats, Ints, Singles
 from siftcast.jit import kernel
 
 COUNT, MEMORY, USUAL, FAST, FAST_DUE, SLOW, SLOW_DUE, SIGNED, SURPRISE, TALLIES = range(10)
-TARGET, FORECAST, BIN, PENDING = range(4)
+TARGET, FORECAST, BIN, BELOW, ABOVE, PENDING = range(6)
 DEVIATION, SERIES = range(2)
 
 PRIOR = np.array([0.0, 0.6, 0.2, 0.3, 0.1, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0])
@@ -30,9 +30,9 @@ _USUAL_SPAN = 1000
 _FAST_RATE = 0.3
 _SLOW_RATE = 0.04
 _PROFILE_RATE = 0.1
-_FORGETTING = 0.9995
-_NOISE = 2.0
-_CALIBRATION_RATE = 0.02
+_FORGETTING = 0.9998
+_NOISE = 4.0
+_CALIBRATION_RATE = 0.012
 _LEVEL_SPAN = 512
 _MOST_SURPRISE = 30.0
 _MOST_SCORE = 12.0
@@ -74,7 +74,9 @@ def observe(
         usual = tally[USUAL]
         tally[COUNT] += 1
         tally[MEMORY] = min(tally[MEMORY] + 0.5, _USUAL_SPAN)
-        tally[USUAL] += (abs(error) - usual) / (tally[MEMORY] + 0.5)
+        # A few wild errors must not set the scale for months, and yet a lasting change must.
+        most = _MOST_SURPRISE * usual * max(tally[SLOW] / 4, 1.0) ** 4 if usual >= _TINY else np.inf
+        tally[USUAL] += (min(abs(error), most) - usual) / (tally[MEMORY] + 0.5)
         if usual < _TINY:
             continue
         ratio = min(max(error / usual, -_MOST_SURPRISE), _MOST_SURPRISE)
@@ -117,6 +119,8 @@ def observe(
             score = min(2 * max(beyond, 0.0), _MOST_SCORE) - 1
             for i in range(FEATURES):
                 weights[anchor, side, i] += direction[i] * score / leverage
+            # Against the spread as it was published: today's weights have seen errors that overlap this one.
+            beyond = (error if side else -error) / max(pending[row, BELOW + side], _TINY)
             for level in range(len(tails)):
                 tail, factor = tails[level], factors[anchor, side, level]
                 miss = 1.0 if beyond > factor else 0.0
@@ -189,12 +193,14 @@ def surround(
         before = forecast
 
         spreads = 0.0
+        row = start + index % leads[far]
         for side in range(2):
             exponent = 0.0
             for i in range(FEATURES):
                 exponent += (rest * weights[near, side, i] + share * weights[far, side, i]) * seen[i]
             spread = usual * math.exp(min(max(exponent, -7.0), 5.0))
             spreads += spread
+            pending[row, BELOW + side] = spread  # the anchor's own lead comes last
             factor = 0.0
             for level in range(len(bands)):
                 factor = max(factor, rest * factors[near, side, level] + share * factors[far, side, level])
@@ -203,7 +209,6 @@ def surround(
         if lead == 1:
             series[DEVIATION] = spreads * math.sqrt(math.pi / 8)
         if lead == leads[far]:
-            row = start + index % lead
             pending[row, TARGET], pending[row, FORECAST], pending[row, BIN] = index + lead, forecast, place
             for i in range(FEATURES):
                 features[row, i] = seen[i]

@@ -1,0 +1,85 @@
+import numpy as np
+import pytest
+
+from tests.models.forecaster.streams import copy_of, daily, events, kinds, quick, stream
+
+AT = 720
+
+
+@pytest.fixture(scope="module")
+def trained():
+    forecaster = quick()
+    stream(forecaster, daily(AT))
+    return forecaster
+
+
+def next_errors(forecasts, values):
+    return abs(values[1:] - [forecast.value for forecast in forecasts[:-1]])
+
+
+@pytest.mark.parametrize("wild", [0, 130, -9999, 1e12, 1e300])
+def test_one_wild_reading_is_an_anomaly_and_leaves_no_mark(trained, wild):
+    values = daily(100, seed=1)
+    clean = stream(copy_of(trained), values, AT)
+    values[10] = wild
+    forecasts = stream(copy_of(trained), values, AT)
+    [(place, event)] = events(forecasts)
+    assert (place, event.kind, event.expected) == (10, "anomaly", forecasts[9].value)
+    assert event.observed == forecasts[10].observed == wild
+    assert (
+        max(abs(ours.path - theirs.path).max() for ours, theirs in zip(forecasts, clean, strict=True)) < 1.5
+    )
+
+
+def test_without_the_guard_it_would(trained):
+    values = daily(100, seed=1)
+    values[10] = -9999
+    forecasts = stream(copy_of(trained, drift={"outlier_threshold": 0}), values, AT)
+    assert next_errors(forecasts, values)[10:].max() > 50
+    assert "anomaly" not in dict(kinds(forecasts)).values()
+
+
+@pytest.mark.parametrize("burst", [[900, -900], [3.4e38] * 6, [np.nan, np.nan, 900]])
+def test_a_swing_an_error_code_and_a_wild_reading_after_a_gap_are_one_anomaly(trained, burst):
+    values = np.concatenate((burst, daily(60, seed=1)[len(burst) :]))
+    forecasts = stream(copy_of(trained), values, AT)
+    assert kinds(forecasts) == [(0, "anomaly")]
+    assert all(80 < forecast.value < 120 for forecast in forecasts)
+
+
+def test_a_lasting_shift_is_followed_quickly(trained):
+    values = daily(60, seed=1) + 200
+    forecaster = copy_of(trained)
+    forecasts = stream(forecaster, values, AT)
+    assert [kind for _, kind in kinds(forecasts)] == ["anomaly", "drift"]
+    assert next_errors(forecasts, values)[10:20].mean() < 20
+    assert forecaster.state()["sections"]["record"]["history"]["values"][AT] == values[0]
+
+
+@pytest.mark.parametrize("factor", [1e-12, 1e12])
+def test_another_magnitude_restarts_the_learning(trained, factor):
+    forecasts = stream(copy_of(trained), factor * daily(30), AT)
+    assert kinds(forecasts) == [(0, "anomaly"), (8, "reset")]
+    assert forecasts[-1].value == pytest.approx(100 * factor, rel=0.3, abs=0)
+
+
+def test_a_pulse_that_keeps_coming_stops_being_an_anomaly(trained):
+    values = daily(480, seed=1)
+    values[::24] += 60
+    anomalies = [place for place, kind in kinds(stream(copy_of(trained), values, AT)) if kind == "anomaly"]
+    assert anomalies[0] == 0
+    assert anomalies[-1] < 200
+
+
+def test_a_wild_reading_below_the_minimum_deviation_is_held_back_in_silence(trained):
+    [forecast] = stream(copy_of(trained, drift={"min_deviation": 60}), [150], AT)
+    assert forecast.events == ()
+    assert forecast.value < 110
+
+
+def test_nothing_is_reported_while_warming_but_the_guard_is_up():
+    values = daily(40)
+    values[[9, 35]] = 1e5
+    forecasts = stream(quick(), values)
+    assert (forecasts[-1].status, kinds(forecasts)) == ("warming", [])
+    assert max(forecast.value for forecast in forecasts) < 200
