@@ -1,9 +1,12 @@
 """The one way in which siftcast compiles a function with numba."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.caching import FunctionCache
+from numba.core.runtime import rtsys
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -17,8 +20,18 @@ def kernel(function: Function) -> Function:
     numba's cache notices a change only in the file that defines a kernel, so a kernel calls other
     kernels of its own file only.
     """
-    options = {"fastmath": _FAST_MATH, "error_model": "numpy", "nogil": True}
-    try:
-        return cast(Function, numba.njit(cache=True, **options)(function))
-    except RuntimeError:  # neither the install nor the user's cache folder can be written
-        return cast(Function, numba.njit(**options)(function))
+    compiled = numba.njit(fastmath=_FAST_MATH, error_model="numpy", no_cfunc_wrapper=True)(function)
+    with suppress(RuntimeError):  # neither the install nor the user's cache folder can be written
+        compiled._cache = _QuickCache(function)
+    return cast(Function, compiled)
+
+
+class _QuickCache(FunctionCache):  # type: ignore[misc]
+    """numba 0.68 imports its whole compiler, and SciPy, before it reads a cached function. This does not."""
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            rtsys.initialize(context)
+            return self._load_overload(signature, context)
+        except (AttributeError, OSError):
+            return super().load_overload(signature, context)

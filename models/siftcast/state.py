@@ -1,6 +1,6 @@
 """Saving and loading without pickle: state is a tree of JSON values and NumPy arrays."""
 
-from typing import Any, ClassVar, Protocol, TypeAlias, runtime_checkable
+from typing import Any, Protocol, TypeAlias, runtime_checkable
 
 import numpy as np
 
@@ -24,7 +24,7 @@ class Stateful(Protocol):
 class Saved:
     """A `Stateful` whose state is the attributes that it names in `saved`."""
 
-    saved: ClassVar[tuple[str, ...]] = ()
+    saved: tuple[str, ...] = ()
 
     def state(self) -> State:
         return {name: _copy(getattr(self, name)) for name in self.saved}
