@@ -5,7 +5,7 @@ from typing import Protocol
 import numpy as np
 
 from siftcast.arrays import Floats
-from siftcast.decomposition.extension import HIGHEST_ORDER, extend
+from siftcast.decomposition.extension import extend
 from siftcast.decomposition.methods import CompiledEngine
 from siftcast.decomposition.settings import DecompositionSettings
 from siftcast.jit import kernel
@@ -43,7 +43,7 @@ class Decomposer:
             signal = np.concatenate((window, extension))
         else:
             signal = np.empty(len(window) + EXTENSION)
-            extend(window, signal, HIGHEST_ORDER)
+            extend(window, signal)
         modes = np.zeros((self.components - 1, len(signal)))
         self._engine(signal, modes)
         rows = np.empty((self.components, len(window)))

@@ -6,10 +6,11 @@ from siftcast.arrays import Floats
 from siftcast.jit import kernel
 
 HIGHEST_ORDER = 64
+"""Lags, and never more than a quarter of the window."""
 
 
 @kernel
-def extend(window: Floats, signal: Floats, highest_order: int) -> None:
+def extend(window: Floats, signal: Floats) -> None:
     """Fill the longer `signal` with `window`, then with its autoregressive forecast.
 
     Burg's method keeps every reflection coefficient within [-1, 1], so the model is stable.
@@ -27,7 +28,7 @@ def extend(window: Floats, signal: Floats, highest_order: int) -> None:
     if not 1e-300 < reach < 1e300:
         return
 
-    order = min(highest_order, length // 4)
+    order = min(HIGHEST_ORDER, length // 4)
     memory = np.empty((5, len(signal)))
     scaled, forward, backward, weights, previous = memory[0], memory[1], memory[2], memory[3], memory[4]
     for i in range(length):

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from siftcast.arrays import Floats, Singles
-from siftcast.decomposition.noise import Noise, Stages, modes_alone, white, white_then_modes
+from siftcast.decomposition.noise import Noise, Stages, modes_alone, table_length, white, white_then_modes
 from siftcast.decomposition.settings import DecompositionSettings
 from siftcast.decomposition.sifter import Sifter
 from siftcast.decomposition.sifting import ENDPOINT, MIRROR, SLOPE
@@ -74,10 +74,11 @@ class CompiledEngine:
         self._noise = Noise(
             method.stages, settings.seed, realisations, settings.modes, settings.sifts, tolerance
         )
-        self._held: tuple[int, Singles] | None = None  # a full window never goes back to the shared cache
+        self._held: tuple[int, Singles] | None = None  # so that the cache may drop a table still in use
 
     def __call__(self, signal: Floats, modes: Floats) -> None:
         held = self._held
-        if held is None or held[0] != len(signal):
-            held = self._held = len(signal), self._noise.table(len(signal))
+        length = table_length(len(signal))
+        if held is None or held[0] != length:
+            held = self._held = length, self._noise.table(length)
         self._extract(self._sifter, signal, modes, held[1])

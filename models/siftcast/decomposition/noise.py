@@ -31,19 +31,16 @@ class Noise:
     tolerance: float
 
     def table(self, length: int) -> Singles:
-        """Return (stages, realisations, at least `length` + WIDTH), of which the kernel uses the last columns.
-
-        Lengths are rounded up to a power of two, so a growing window asks for few tables.
-        """
-        key = self, max(SHORTEST_TABLE, 1 << (length - 1).bit_length())
+        """Return (stages, realisations, `length` + WIDTH of padding). A shorter signal uses the end."""
+        key = self, length
         with _lock:
             table = _tables.pop(key, None)
             if table is None:
-                table = self._build(key[1])
-                while _tables and table.nbytes + sum(old.nbytes for old in _tables.values()) > CACHE_BYTES:
-                    del _tables[next(iter(_tables))]
+                table = self._build(length)
             if table.nbytes <= CACHE_BYTES:
                 _tables[key] = table
+            while sum(kept.nbytes for kept in _tables.values()) > CACHE_BYTES:
+                del _tables[next(iter(_tables))]
         return table
 
     def _build(self, length: int) -> Singles:
@@ -59,6 +56,11 @@ class Noise:
 
 _tables: dict[tuple[Noise, int], Singles] = {}  # the least recently used comes first
 _lock = threading.Lock()
+
+
+def table_length(samples: int) -> int:
+    """Round up to a power of two, so that a growing window asks for few tables."""
+    return max(SHORTEST_TABLE, 1 << (samples - 1).bit_length())
 
 
 def white(samples: Floats, noise: Noise) -> Floats:

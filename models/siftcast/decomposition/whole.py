@@ -26,7 +26,7 @@ def decompose(
     ends: str = "forecast",
     engine: str = "numba",
 ) -> Floats:
-    """Split evenly spaced `values` into `modes` IMFs, fastest first, and a residue: rows that sum to `values`.
+    """Split evenly spaced `values` into rows that sum to them: `modes` IMFs, fastest first, and a residue.
 
     Args:
         values: Finite numbers in one dimension. They are not changed.
