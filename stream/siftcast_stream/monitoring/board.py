@@ -7,7 +7,9 @@ from dataclasses import dataclass, field, replace
 from threading import Lock
 from typing import TypeAlias
 
-from siftcast.arrays import Floats
+import numpy as np
+
+from siftcast.arrays import Floats, Ints
 from siftcast_stream.outputs import Answer, SeriesEvent
 from siftcast_stream.settings.http import HttpSettings
 from siftcast_stream.settings.series import SeriesRule
@@ -37,9 +39,10 @@ class Series:
     """None from a restore until the next reading: a snapshot holds models, not forecasts."""
     wanted: bool = False
     """Whether its name matches `http.series`."""
-    leads: tuple[int, ...] = ()
+    places: Ints = field(default_factory=lambda: np.empty(0, np.int64))
+    """Where in a path the leads with gauges stand."""
     pending: deque[tuple[int, Floats]] | None = None
-    """Recent origins with their forecasts for `leads`. Only series with gauges of their own have it."""
+    """Recent origins with their forecasts at `places`. Only series with gauges of their own have it."""
     events: Counter[str] = field(default_factory=Counter)
 
 
@@ -76,10 +79,10 @@ class Board:
                 path = answer.forecast.path
                 if series.pending is None and series.wanted and self._room:
                     self._room -= 1
-                    series.leads = self._leads(len(path))
-                    series.pending = deque(maxlen=series.leads[-1] + 1)
+                    leads = self._leads(len(path))
+                    series.places, series.pending = np.array(leads) - 1, deque(maxlen=leads[-1] + 1)
                 if series.pending is not None:
-                    series.pending.append((answer.origin, path[[lead - 1 for lead in series.leads]]))
+                    series.pending.append((answer.origin, path[series.places]))
 
     def count(self, events: Iterable[SeriesEvent]) -> None:
         for noticed in events:

@@ -58,14 +58,12 @@ def lead_label(step: Step, lead: int) -> str:
 
 
 def _show(series: Series, answer: Answer, now: float) -> Shown:
-    labels = [lead_label(answer.step, lead) for lead in series.leads]
+    leads = {lead_label(answer.step, place + 1): place + 1 for place in series.places.tolist()}
     by_age = {answer.step.between(origin, answer.origin): made for origin, made in series.pending or ()}
     matured = {
-        label: by_age[lead][place]
-        for place, (label, lead) in enumerate(zip(labels, series.leads, strict=True))
-        if lead in by_age
+        label: by_age[lead][column] for column, (label, lead) in enumerate(leads.items()) if lead in by_age
     }
-    return Shown(answer, now - series.arrived, dict(zip(labels, series.leads, strict=True)), matured)
+    return Shown(answer, now - series.arrived, leads, matured)
 
 
 def _one(name: str, text: str, read: Callable[[Shown], float | None]) -> Gauge:

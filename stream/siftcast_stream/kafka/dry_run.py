@@ -1,0 +1,172 @@
+"""`serve --dry-run`: how the newest records would be read. It joins no group and creates nothing."""
+
+import statistics
+import time
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
+
+from kafka import TopicPartition
+from kafka.errors import KafkaError
+
+from siftcast.step import SECOND
+from siftcast_stream.cli.terminal import printable
+from siftcast_stream.inputs.feeds import FeedParser
+from siftcast_stream.kafka.clients import BrokerError, describe, open_consumer
+from siftcast_stream.messages import format_time
+from siftcast_stream.reading import Reading, Rejection
+from siftcast_stream.screening import screen, screen_name
+from siftcast_stream.settings import Settings
+
+_SAMPLED = 1000
+_SHOWN = 10
+_SHOWN_SERIES = 20
+_EXCERPT = 200
+_PATIENCE_SECONDS = 30
+
+
+@dataclass(frozen=True, slots=True)
+class Sample:
+    """A record, and what it gives."""
+
+    stamp: int
+    partition: int
+    offset: int
+    key: bytes | None
+    excerpt: str
+    items: Sequence[Reading | Rejection]
+
+
+def dry_run(settings: Settings) -> None:
+    """Print the newest records beside their readings, then what a larger sample says about the feed."""
+    parser = FeedParser(settings.model_copy(update={"series": ()}))  # so that what rules leave out is shown
+    samples = [
+        Sample(
+            record.timestamp,
+            record.partition,
+            record.offset,
+            record.key,
+            _excerpt(record.value),
+            [
+                _screened(item, settings)
+                for item in parser.parse(record.value, record.key, record.timestamp * 1000)
+            ],
+        )
+        for record in _newest_records(settings)
+    ]
+    samples.sort(key=lambda sample: (sample.stamp, sample.partition, sample.offset))
+    for line in explain(samples, settings):
+        print(printable(line))
+
+
+def _newest_records(settings: Settings) -> Iterator[Any]:
+    topic = settings.kafka.input_topic
+    consumer = open_consumer(settings.kafka, auto_offset_reset="earliest")
+    try:
+        if topic not in consumer.topics():
+            raise BrokerError(f"there is no topic {topic} that this client may read: see kafka.input_topic")
+        partitions = [TopicPartition(topic, number) for number in consumer.partitions_for_topic(topic)]
+        consumer.assign(partitions)
+        starts, ends = consumer.beginning_offsets(partitions), consumer.end_offsets(partitions)
+        share = max(_SAMPLED // len(partitions), _SHOWN)
+        for partition in partitions:
+            consumer.seek(partition, max(starts[partition], ends[partition] - share))
+        deadline = time.monotonic() + _PATIENCE_SECONDS
+        while any(consumer.position(partition) < ends[partition] for partition in partitions):
+            if time.monotonic() > deadline:
+                raise BrokerError(f"the newest records of {topic} did not arrive in {_PATIENCE_SECONDS} s")
+            for partition, records in consumer.poll(timeout_ms=200).items():
+                yield from (record for record in records if record.offset < ends[partition])
+    except KafkaError as error:
+        raise BrokerError(f"cannot read {topic}: {describe(error)}") from None
+    finally:
+        consumer.close()
+
+
+def _screened(item: Reading | Rejection, settings: Settings) -> Reading | Rejection:
+    if isinstance(item, Rejection):
+        return item
+    return screen_name(item.series, settings.limits) or screen(item, settings.limits)
+
+
+def _excerpt(data: bytes | None) -> str:
+    if data is None:
+        return "(none)"
+    return data[:_EXCERPT].decode(errors="backslashreplace") + ("..." if len(data) > _EXCERPT else "")
+
+
+def explain(samples: Sequence[Sample], settings: Settings) -> Iterator[str]:
+    """Give the lines for `samples`, which are oldest first."""
+    if not samples:
+        yield f"{settings.kafka.input_topic} has no records yet."
+        return
+    for sample in samples[-_SHOWN:]:
+        yield f"partition {sample.partition}, offset {sample.offset}, key {_excerpt(sample.key)}"
+        yield f"  {sample.excerpt}"
+        for item in sample.items[:_SHOWN]:
+            yield f"  -> {_meaning(item, settings)}"
+        if len(sample.items) > _SHOWN:
+            yield f"  -> and {len(sample.items) - _SHOWN:,} more"
+        if not sample.items:
+            yield "  -> no reading"
+    yield ""
+    yield from _summary(samples, settings)
+
+
+def _meaning(item: Reading | Rejection, settings: Settings) -> str:
+    if isinstance(item, Rejection):
+        return f"rejected ({item.reason}): {item.detail}"
+    parts = [f"{item.series} = {item.value!r} at {format_time(item.time)}"]
+    parts += [f"{name} {value!r}" for name, value in (item.covariates or {}).items()]
+    parts += [f"{name} known {len(values)} steps ahead" for name, values in (item.ahead or {}).items()]
+    if item.history:
+        parts.append("history")
+    if not settings.takes(item.series):
+        parts.append("left out by a rule")
+    return ", ".join(parts)
+
+
+def _summary(samples: Sequence[Sample], settings: Settings) -> Iterator[str]:
+    times: defaultdict[str, list[int]] = defaultdict(list)
+    homes: defaultdict[str, set[int]] = defaultdict(set)
+    rejected: Counter[str] = Counter()
+    examples: dict[str, str] = {}
+    for sample in samples:
+        for item in sample.items:
+            if isinstance(item, Rejection):
+                rejected[item.reason] += 1
+                examples[item.reason] = item.detail
+            elif settings.takes(item.series):
+                times[item.series].append(item.time)
+                homes[item.series].add(sample.partition)
+    yield (
+        f"In the newest {len(samples):,} records of {settings.kafka.input_topic}: "
+        f"{sum(map(len, times.values())):,} readings of {len(times):,} series, {rejected.total():,} rejected."
+    )
+    for name in sorted(times)[:_SHOWN_SERIES]:
+        yield f"  {name}: {_rhythm(times[name])}; {_treatment(name, settings)}"
+    if len(times) > _SHOWN_SERIES:
+        yield f"  and {len(times) - _SHOWN_SERIES:,} more series"
+    for reason, count in rejected.most_common():
+        yield f"  {count:,} rejected ({reason}), such as: {examples[reason]}"
+    if scattered := sorted(name for name, partitions in homes.items() if len(partitions) > 1):
+        yield (
+            f"Warning: {len(scattered):,} series, such as {scattered[0]}, came from several partitions, "
+            "which would split their forecasts. Key the records by series, or use a topic with one partition."
+        )
+
+
+def _rhythm(times: Sequence[int]) -> str:
+    distances = [later - earlier for earlier, later in pairwise(sorted(set(times)))]
+    if not distances:
+        return "seen at one time only"
+    return f"{len(times):,} readings, typically {statistics.median_low(distances) / SECOND:.10g} s apart"
+
+
+def _treatment(name: str, settings: Settings) -> str:
+    model = settings.for_series(name).model
+    if model.step is None:
+        return "it has no step yet: give --step"
+    return f"step {model.step}, horizon {model.horizon}, model {model.name}"
