@@ -1,7 +1,7 @@
 """Readings of many series in; forecasts, events and rejections out."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 
 from siftcast.errors import SettingsError, SnapshotError
 from siftcast.state import State
@@ -28,12 +28,16 @@ class Engine:
     """The series of one partition or file.
 
     It reads no clock, so the same readings always give the same outputs, also across `state` and `load`.
-    `steps` gives the step of series for which the settings name none.
+    `steps` gives the step of series for which the settings name none, and `faster` names those that are known
+    to have several readings in each step.
     """
 
-    def __init__(self, settings: Settings, steps: Mapping[str, Step] | None = None) -> None:
+    def __init__(
+        self, settings: Settings, steps: Mapping[str, Step] | None = None, faster: Collection[str] = ()
+    ) -> None:
         self.settings = settings
         self.steps: Mapping[str, Step] = {} if steps is None else steps
+        self.faster = faster
         self.before_change: Callable[[str], None] | None = None
         """Called with the name of a series that is about to be changed or removed."""
         self._stamps_end = settings.input.stamps == "end"
@@ -46,7 +50,7 @@ class Engine:
         self._reset_stamp: int | None = None
 
     def accept(self, reading: Reading, stamp: int | None = None) -> list[Output]:
-        """Take one reading. `stamp`, its record's timestamp in microseconds, decides which series are idle."""
+        """Take one reading. `stamp`, its record's timestamp in microseconds, tells which series are idle."""
         name = reading.series
         series = self._series.get(name)
         if series is None:
@@ -74,9 +78,9 @@ class Engine:
     def close(self) -> list[Output]:
         """Answer all that still waits for later readings, because none will come."""
         outputs: list[Output] = []
-        for name, series in self._series.items():
+        for name in sorted(self._series):
             self._touch(name)
-            outputs += series.close()
+            outputs += self._series[name].close()
         return outputs
 
     def announce_reset(self, detail: str) -> None:
@@ -137,7 +141,7 @@ class Engine:
             step = settings.model.grid_step or self.steps.get(name)
             if step is None:
                 return Rejection("no_step", "neither --step nor a rule gives this series a step", name)
-            series = Series(name, settings, step, stamps_end=self._stamps_end)
+            series = Series(name, settings, step, stamps_end=self._stamps_end, faster=name in self.faster)
         except SettingsError as error:
             if not any(rule.applies_to(name) for rule in self.settings.series):
                 raise  # the general settings are at fault, so no series would fare better

@@ -7,7 +7,7 @@ from siftcast.errors import InputError
 from siftcast.forecast import Event
 from siftcast.forecaster import Forecaster
 from siftcast.state import State
-from siftcast.step import Step, parse_duration, to_datetime
+from siftcast.step import Step, to_datetime
 from siftcast_stream.grid import Grid, JumpGate, Rewind
 from siftcast_stream.messages import format_time
 from siftcast_stream.outputs import Answer, Output, SeriesEvent
@@ -26,14 +26,14 @@ class Series:
         step: Step,
         *,
         stamps_end: bool,
+        faster: bool = False,
         forecaster: Forecaster | None = None,
     ) -> None:
         self.name, self.settings, self.step, self._stamps_end = name, settings, step, stamps_end
         self._zone = settings.model.zone
         self._model = settings.model.model_copy(update={"step": step.iso})
-        reach = max(settings.grid.jump * step.nominal, parse_duration(settings.grid.lateness) + step.nominal)
-        self.gate = JumpGate(name, reach)
-        self.grid = Grid(name, settings, step, stamps_end=stamps_end)
+        self.gate = JumpGate(name, settings.grid, step)
+        self.grid = Grid(name, settings, step, stamps_end=stamps_end, faster=faster)
         self._forecaster = forecaster or Forecaster.from_settings(self._model)
         self._thinning = Thinning(settings.publish, step, self._zone)
         self.reset: str | None = None

@@ -1,11 +1,12 @@
 """The options that several commands share, and the settings and the table that they stand for."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from siftcast.step import Step
 from siftcast_stream.cli.terminal import say
 from siftcast_stream.settings import Settings, load_settings
 
@@ -89,8 +90,8 @@ def settings_from(config: Path | None, sets: Sequence[str] | None, **flags: Any)
     return load_settings(config, sets or (), {FLAGS[name]: value for name, value in flags.items()})
 
 
-def open_table(file: str, settings: Settings) -> "Table":
-    """Read a file, and say what was understood."""
+def open_table(file: str, settings: Settings, saved_steps: Mapping[str, Step] | None = None) -> "Table":
+    """Read a file, and say what was understood. Steps that are set or saved are not inferred."""
     from siftcast_stream.inputs.files import read_file
 
     table = read_file(
@@ -98,6 +99,7 @@ def open_table(file: str, settings: Settings) -> "Table":
         settings.input,
         zone=settings.model.zone,
         step=settings.model.grid_step,
+        step_of=lambda name: settings.for_series(name).model.grid_step or (saved_steps or {}).get(name),
     )
     say(table.summary())
     return table.with_ahead(max(variant.model.horizon for variant in settings.variants()))

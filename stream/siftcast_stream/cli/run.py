@@ -12,12 +12,14 @@ import typer
 
 from siftcast.errors import InputError
 from siftcast_stream.cli import options
+from siftcast_stream.cli.resuming import Overlap, rows_to_continue
 from siftcast_stream.cli.tally import Tally
 from siftcast_stream.cli.terminal import progress, say
 from siftcast_stream.engine import Answer, Engine, Output, SeriesEvent
+from siftcast_stream.grid import faster_than_step
 from siftcast_stream.inputs.files import Table
 from siftcast_stream.messages import encode_event, encode_forecast
-from siftcast_stream.reading import Reading, Rejection
+from siftcast_stream.reading import Reading
 
 
 def run(
@@ -63,8 +65,9 @@ def run(
 
         for note in restore_run(settings, engine):
             say(note)
-    table = options.open_table(file, settings)
+    table = options.open_table(file, settings, {name: engine.series(name).step for name in engine.names()})
     engine.steps = table.steps
+    engine.faster = () if table.live else faster_than_step(table, table.steps)
     started = clock.perf_counter()
     with ExitStack() as stack:
         log = stack.enter_context(_open_events(events, file, append=bool(engine.names()))) if events else None
@@ -108,17 +111,16 @@ class _Writer:
 
 def _stream(table: Table, engine: Engine, writer: _Writer) -> int:
     """Answer the table's readings. Return the number of the signal that cut it short, or 0."""
-    passed = {name: engine.series(name).gate.furthest for name in engine.names()}
-    tally, stop = writer.tally, _Stop()
+    tally, stop, overlap = writer.tally, _Stop(), Overlap(engine)
     # Forecasts that scroll by on the same terminal would tear the bar.
     bar = progress("Forecasting", table.total, shown=not table.live and not sys.stdout.isatty())
     with suppress(KeyboardInterrupt), stop.handling(), bar as advance:
-        for item in table:
+        for item in rows_to_continue(table, engine):
             stop.busy = True
             if isinstance(item, Reading):
                 tally.readings += 1
                 outputs = engine.accept(item)
-                if item.series in passed and item.time <= passed[item.series] and _is_repeat(outputs):
+                if overlap.explains(item, outputs):
                     tally.seen_before += 1
                 else:
                     writer.write(outputs)
@@ -129,12 +131,6 @@ def _stream(table: Table, engine: Engine, writer: _Writer) -> int:
             if stop.signal:
                 break
     return stop.signal
-
-
-def _is_repeat(outputs: list[Output]) -> bool:
-    return (
-        len(outputs) == 1 and isinstance(outputs[0], Rejection) and outputs[0].reason in ("late", "duplicate")
-    )
 
 
 class _Stop:

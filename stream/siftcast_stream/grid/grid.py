@@ -35,7 +35,9 @@ class Grid(Saved):
         *("aggregating", "index", "stray", "offset", "streak", "counter", "bucket"),
     )
 
-    def __init__(self, series: str, settings: SeriesSettings, step: Step, *, stamps_end: bool) -> None:
+    def __init__(
+        self, series: str, settings: SeriesSettings, step: Step, *, stamps_end: bool, faster: bool = False
+    ) -> None:
         self._series, self._settings, self._step = series, settings.grid, step
         self._zone = settings.model.zone
         self._counts = settings.counter
@@ -51,7 +53,7 @@ class Grid(Saved):
         self.label: int | None = None  # the last slot's instant
         self.index = _NEVER  # and its number
         self.slots = 0
-        self.aggregating = settings.grid.aggregate not in ("auto", "none")
+        self.aggregating = faster if settings.grid.aggregate == "auto" else settings.grid.aggregate != "none"
         self.stray = _NEVER  # the last slot that had a second reading
         self.offset = self.streak = 0
         self.counter, self.bucket = Counter(), Bucket(series)
@@ -86,7 +88,7 @@ class Grid(Saved):
 
     def _snap(self, due: int) -> Placed:
         placed: Placed = []
-        waiting, nominal = self._waiting, self._step.nominal
+        waiting = self._waiting
         while waiting:
             reading = waiting[0]
             lattice = self._lattice or self._first_lattice(reading.time)
@@ -101,13 +103,17 @@ class Grid(Saved):
                 placed.append(self._reject_stray())
                 continue
             offset = reading.time - lattice.instant(index)
-            expected = abs(offset) <= nominal / 4 and (
-                index == self.index + 1 or reading.time - nominal < due
-            )
-            if reading.time > due and not expected:
+            if reading.time > due and not self._is_expected(index, offset, reading.time - due):
                 break
             placed += self._take(self._follow_phase(lattice, reading.time, index, offset))
         return placed
+
+    def _is_expected(self, index: int, offset: int, early: int) -> bool:
+        """Whether a reading is on the grid, and no slot before its own can still be filled."""
+        nominal = self._step.nominal
+        if self.label is None:
+            return False
+        return abs(offset) <= nominal / 4 and (index == self.index + 1 or early < nominal)
 
     def _first_lattice(self, time: int) -> Lattice:
         if self._settings.offset is None and not self.aggregating:
@@ -245,7 +251,14 @@ class Grid(Saved):
     def _shape(self) -> list[str | bool | None]:
         """The settings under which slot numbers and open totals have their meaning."""
         settings = self._settings
-        return [self._step.iso, str(self._zone), settings.aggregate, settings.offset, self._includes_end]
+        return [
+            self._step.iso,
+            str(self._zone),
+            settings.aggregate,
+            settings.offset,
+            self._includes_end,
+            self._counts,
+        ]
 
     def state(self) -> State:
         return {
@@ -263,4 +276,5 @@ class Grid(Saved):
                 self._lattice = Lattice(self._step, self._zone, state["anchor"])
         else:
             self.newest, self.passed, self.label = state["newest"], state["passed"], state["label"]
-            self.counter.load(state["counter"])
+            if self._counts:
+                self.counter.load(state["counter"])

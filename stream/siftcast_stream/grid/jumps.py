@@ -3,10 +3,11 @@
 from dataclasses import dataclass
 
 from siftcast.state import Saved, State
-from siftcast.step import DAY
+from siftcast.step import DAY, Step, parse_duration
 from siftcast_stream.grid.packing import pack, unpack
 from siftcast_stream.messages import format_time
 from siftcast_stream.reading import Reading, Rejection
+from siftcast_stream.settings.grid import GridSettings
 
 _WITNESSES = 3
 _WRONG_YEAR = 300 * DAY
@@ -30,8 +31,14 @@ class JumpGate(Saved):
 
     saved = ("newest", "start", "before", "count")
 
-    def __init__(self, series: str, reach: int) -> None:
-        self._series, self._reach = series, reach
+    def __init__(self, series: str, settings: GridSettings, step: Step) -> None:
+        self._series = series
+        steps = (
+            max(settings.jump, settings.hold + 1) if settings.aggregate == "time_weighted" else settings.jump
+        )
+        # A hundred months would let a wrong year through.
+        reach = min(steps * step.nominal, max(_WRONG_YEAR, 3 * step.nominal))
+        self._reach = max(reach, parse_duration(settings.lateness) + step.nominal)
         self._held: list[Reading] = []
         self.newest: int | None = None
         self.start = 0
@@ -63,7 +70,7 @@ class JumpGate(Saved):
         """At the end of the input nothing can confirm a jump: take one that could be an outage."""
         taken: list[Reading] = []
         for held in self._held:
-            if self.newest is not None and 0 < held.time - self.newest < _WRONG_YEAR:
+            if self.newest is not None and 0 < held.time - self.newest < self._reach + _WRONG_YEAR:
                 taken.append(self._admit(held))
         self._held = [held for held in self._held if held not in taken]
         return [*taken, *self._reject_held()]
@@ -84,7 +91,7 @@ class JumpGate(Saved):
     def _begin(self, readings: list[Reading]) -> list[Reading | Rejection | Rewind]:
         """Start a stretch with the earliest reading. Those far from that one wait for witnesses again."""
         self.start = self.newest = readings[0].time
-        self.count = 0
+        self.count = 1
         admitted: list[Reading | Rejection | Rewind] = []
         for reading in readings:
             if reading.time - self.newest > self._reach:
@@ -94,8 +101,8 @@ class JumpGate(Saved):
         return admitted
 
     def _admit(self, reading: Reading) -> Reading:
-        if self.newest is None or reading.time >= self.newest:
-            self.count += reading.time > self.start or not self.count
+        if self.newest is None or reading.time > self.newest:
+            self.count += 1
             self.newest = reading.time
         return reading
 

@@ -5,6 +5,7 @@ import json
 import re
 import tomllib
 from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import Annotated, Any, Literal, get_args, get_origin
 
 from pydantic import BaseModel
@@ -15,9 +16,17 @@ from siftcast.errors import SettingsError
 _LISTS = {tuple, list, set, frozenset}
 
 
+@dataclass(frozen=True, slots=True)
+class KeysOf:
+    """Marks a plain table that holds some keys of a section, and none of its defaults."""
+
+    section: type[BaseModel]
+
+
 def section_of(field: FieldInfo) -> type[BaseModel] | None:
     """The class whose keys a field holds, itself or in each of its items."""
-    for kind in (*_kinds(field.annotation), *field.metadata):
+    marked = [mark.section for mark in field.metadata if isinstance(mark, KeysOf)]
+    for kind in (*marked, *_kinds(field.annotation)):
         if isinstance(kind, type) and issubclass(kind, BaseModel):
             return kind
     return None
@@ -86,7 +95,10 @@ def _from_text(text: str, field: FieldInfo, name: str) -> Any:
     kinds = set(_kinds(field.annotation))
     if type(None) in kinds and text in ("", "null"):
         return None
-    if (kinds & {*_LISTS, dict} or section_of(field)) and text.lstrip().startswith(("[", "{")):
+    if (kinds & {*_LISTS, dict} or section_of(field)) and text.strip()[:1] + text.strip()[-1:] in (
+        "[]",
+        "{}",
+    ):
         try:
             return json.loads(text)
         except ValueError:

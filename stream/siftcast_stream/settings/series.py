@@ -9,6 +9,7 @@ from pydantic import Field
 from siftcast.section import Section
 from siftcast.settings import ModelSettings
 from siftcast_stream.settings.grid import GridSettings
+from siftcast_stream.settings.keys import KeysOf
 from siftcast_stream.settings.publish import PublishSettings
 
 
@@ -19,12 +20,11 @@ class SeriesRule(Section):
     """False leaves these series out, without rejecting their readings."""
     counter: bool | None = None
     """Takes the place of `input.counter`."""
-    # A rule keeps only the keys that it was given; the class beside each table says which exist.
-    model: Annotated[dict[str, Any], ModelSettings] = Field(default_factory=dict)
+    model: Annotated[dict[str, Any], KeysOf(ModelSettings)] = Field(default_factory=dict)
     """Any keys of `model`, such as `name`, `step`, `horizon`, `timezone`, `lower` and `upper`."""
-    grid: Annotated[dict[str, Any], GridSettings] = Field(default_factory=dict)
+    grid: Annotated[dict[str, Any], KeysOf(GridSettings)] = Field(default_factory=dict)
     """Any keys of `grid`."""
-    publish: Annotated[dict[str, Any], PublishSettings] = Field(default_factory=dict)
+    publish: Annotated[dict[str, Any], KeysOf(PublishSettings)] = Field(default_factory=dict)
     """Any keys of `publish`."""
 
     def applies_to(self, name: str) -> bool:

@@ -2,6 +2,7 @@
 
 import base64
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 from siftcast.step import DAY
@@ -9,6 +10,7 @@ from siftcast_stream.inputs.feeds.documents import documents
 from siftcast_stream.inputs.feeds.mapped import read_document
 from siftcast_stream.inputs.feeds.record import Item, Record
 from siftcast_stream.messages import format_time
+from siftcast_stream.reading import Rejection
 
 _DECIMAL = "org.apache.kafka.connect.data.Decimal"
 _NANOSECONDS = {
@@ -37,7 +39,14 @@ def read(record: Record) -> Iterator[Item]:
             for column in feed.value or ("value",):
                 if isinstance(row.get(column), str):
                     row[column] = _decimal(row[column], feed.decimal_scale)
-        yield from read_document(record, feed, payload, row)
+        for item in read_document(record, feed, payload, row):
+            yield _with_hint(item) if schema is None and feed.decimal_scale is None else item
+
+
+def _with_hint(item: Item) -> Item:
+    if isinstance(item, Rejection) and item.reason == "bad_value":
+        return replace(item, detail=f"{item.detail}; a base64 decimal needs feed.decimal_scale")
+    return item
 
 
 def _plain(value: Any, schema: Any) -> Any:

@@ -97,7 +97,7 @@ class Record:
             try:
                 given = parse_number(given, self.settings.input.decimal)
             except InputError as error:
-                raise RecordError("bad_value", f"{what} {error}") from None
+                raise RecordError("bad_value", f"{what}: {error}") from None
         if given is None:
             raise RecordError("missing_value", f"{what} is null or absent")
         if isinstance(given, bool) or not isinstance(given, int | float):

@@ -1,0 +1,52 @@
+"""Which rows of a file are new to a saved state."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+from siftcast_stream.cli.terminal import say
+from siftcast_stream.engine import Engine, Output
+from siftcast_stream.inputs.files import Table
+from siftcast_stream.reading import Reading, Rejection
+
+
+class Overlap:
+    """Tells the rows that an earlier run has seen from those that are late in this one."""
+
+    def __init__(self, engine: Engine) -> None:
+        self._passed = {name: engine.series(name).gate.furthest for name in engine.names()}
+
+    def explains(self, reading: Reading, outputs: list[Output]) -> bool:
+        if reading.series not in self._passed or reading.time > self._passed[reading.series]:
+            return False
+        return [isinstance(item, Rejection) and item.reason in ("late", "duplicate") for item in outputs] == [
+            True
+        ]
+
+
+def rows_to_continue(table: Table, engine: Engine) -> Iterator[Reading | Rejection]:
+    """A table's contents. Rows without times follow the saved ones, unless the file has only grown."""
+    if table.timed or not engine.names() or _has_grown(table, engine):
+        yield from table
+        return
+    say("the rows have no times: taking them as those that follow the saved ones")
+    end = max(engine.series(name).gate.furthest for name in engine.names())
+    shift = None
+    for item in table:
+        if isinstance(item, Rejection):
+            yield item
+            continue
+        if shift is None:
+            shift = table.steps[item.series].add(end, 1) - item.time
+        yield replace(item, time=item.time + shift)
+
+
+def _has_grown(table: Table, engine: Engine) -> bool:
+    """Whether each saved series has its last reading in the same row of this file."""
+    if table.live:
+        return False
+    lasts = (engine.series(name).grid.bucket.last for name in engine.names() if name in table.steps)
+    wanted = {(last.series, last.time, last.value) for last in lasts if last}
+    found = sum(
+        isinstance(item, Reading) and (item.series, item.time, item.value) in wanted for item in table
+    )
+    return found == len(wanted)

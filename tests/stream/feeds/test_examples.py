@@ -1,0 +1,116 @@
+import json
+import math
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from siftcast_stream.inputs.feeds import FORMATS, FeedParser
+from siftcast_stream.messages import encode_reading, encode_rejection
+from siftcast_stream.reading import REASONS, Reading
+from siftcast_stream.settings import Settings, load_settings
+from tests.stream.feeds.examples import EXAMPLES, STAMP, brief, samples
+
+NATIVE = encode_reading(Reading("a", STAMP, 1.5, {"t": 2.0}, {"t": [3.0]}))
+CASES = {path.stem: (load_settings(path), samples(path)[0][0]) for path in EXAMPLES} | {
+    "native": (Settings(), NATIVE)
+}
+
+
+@pytest.mark.parametrize("path", EXAMPLES, ids=lambda path: path.stem)
+def test_an_example_gives_what_its_comment_says(path):
+    chosen = load_settings(path)
+    chosen.require_step()
+    assert any(expected for _, _, expected in samples(path))
+    for value, key, expected in samples(path):
+        assert brief(FeedParser(chosen).parse(value, key, STAMP)) == expected
+
+
+def test_every_format_has_an_example():
+    assert {chosen.feed.format for chosen, _ in CASES.values()} == set(FORMATS)
+
+
+def check(chosen, value, key):
+    for item in FeedParser(chosen).parse(value, key, STAMP):
+        if isinstance(item, Reading):
+            assert item.series
+            assert isinstance(item.time, int)
+            assert all(map(math.isfinite, [item.value, *(item.covariates or {}).values()]))
+        else:
+            assert item.reason in REASONS
+            assert json.loads(encode_rejection(item, topic="t", partition=0, offset=0, data=value))["detail"]
+
+
+SCRAPS = st.binary(max_size=6) | st.sampled_from(
+    [
+        *(bytes([byte]) for byte in b'"\\,= \n{}[]:-.e0'),
+        b"null",
+        b"NaN",
+        b"1e999",
+        b"9" * 5000,
+        b"\\ud800",
+        b"[" * 5000,
+    ]
+)
+
+
+@pytest.mark.parametrize("name", CASES)
+@settings(max_examples=60)
+@given(
+    st.binary(max_size=40),
+    st.lists(st.tuples(st.floats(0, 1), st.integers(0, 8), SCRAPS), min_size=1, max_size=3),
+    st.none() | st.just(b"a/b/c") | st.binary(max_size=4),
+)
+def test_any_bytes_give_readings_or_rejections(name, noise, edits, key):
+    chosen, value = CASES[name]
+    for share, length, scrap in edits:
+        place = int(share * len(value))
+        value = value[:place] + scrap + value[place + length :]
+    check(chosen, value, key)
+    check(chosen, noise, key)
+
+
+ODD = [
+    None,
+    True,
+    0,
+    -1,
+    10**400,
+    1e308,
+    math.nan,
+    "",
+    "x",
+    "\ud800",
+    "{",
+    "[1]",
+    [],
+    [None],
+    [[1]],
+    {},
+    {"a": {}},
+]
+
+
+def variations(node):
+    """The document with each of its parts, in turn, swapped for each odd value."""
+    yield from ODD
+    if isinstance(node, dict):
+        for key, child in node.items():
+            yield from ({**node, key: changed} for changed in variations(child))
+    elif isinstance(node, list):
+        for place, child in enumerate(node):
+            yield from ([*node[:place], changed, *node[place + 1 :]] for changed in variations(child))
+
+
+@pytest.mark.parametrize("name", [name for name in CASES if name != "influx"])
+def test_any_json_value_anywhere_gives_readings_or_rejections(name):
+    chosen, value = CASES[name]
+    for document in variations(json.loads(value)):
+        check(chosen, json.dumps(document).encode(), b"a/b/c")
+
+
+@pytest.mark.parametrize("name", CASES)
+@pytest.mark.parametrize("scrap", [b"\\", b'a b="\n', b"x\n", b"[", b"[],", b",a=b", b" ", b"1"])
+def test_a_record_full_of_one_scrap_gives_few_rejections(name, scrap):
+    chosen, _ = CASES[name]
+    assert len(FeedParser(chosen).parse(scrap * (20_000 // len(scrap)), b"a/b/c", STAMP)) <= 10

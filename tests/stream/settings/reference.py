@@ -1,0 +1,59 @@
+"""The tables of docs/settings.md. `python -m tests.stream.settings.reference` rewrites them."""
+
+import json
+from pathlib import Path
+from typing import Literal, get_args, get_origin
+
+from pydantic_core import to_jsonable_python
+
+from siftcast_stream.settings import Settings
+from siftcast_stream.settings.keys import section_of
+
+PAGE = Path(__file__).parents[3] / "docs" / "settings.md"
+MARK = "<!-- Generated from the settings classes by: python -m tests.stream.settings.reference -->\n"
+
+
+def page():
+    tables = [
+        table for name, field in Settings.model_fields.items() for table in _tables(name, section_of(field))
+    ]
+    return PAGE.read_text().partition(MARK)[0] + MARK + "".join(tables)
+
+
+def _tables(name, section):
+    fields = section.model_fields
+    groups = {
+        key: section_of(field) for key, field in fields.items() if field.annotation is section_of(field)
+    }
+    rows = [
+        f"| `{key}` | {_default(field)} | {_meaning(field)} |\n"
+        for key, field in fields.items()
+        if key not in groups
+    ]
+    heading = f"[[{name}]]" if name == "series" else f"[{name}]"
+    yield f"\n### `{heading}`\n\n| Key | Default | Meaning |\n|---|---|---|\n{''.join(rows)}"
+    for key, group in groups.items():
+        yield from _tables(f"{name}.{key}", group)
+
+
+def _default(field):
+    if field.is_required():
+        return "required"
+    value = to_jsonable_python(field.get_default(call_default_factory=True))
+    return "" if value in (None, [], {}) else f"`{json.dumps(value)}`"
+
+
+def _meaning(field):
+    choices = ", ".join(f"`{choice}`" for choice in _choices(field.annotation))
+    text = " ".join((field.description or "UNDOCUMENTED").split()).replace("|", r"\|")
+    return f"{text} Choices: {choices}." if choices else text
+
+
+def _choices(annotation):
+    if get_origin(annotation) is Literal:
+        return list(get_args(annotation))
+    return [choice for argument in get_args(annotation) for choice in _choices(argument)]
+
+
+if __name__ == "__main__":
+    PAGE.write_text(page())
