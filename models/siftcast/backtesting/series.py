@@ -59,8 +59,8 @@ def backtest(
         settings.setdefault("timezone", zone)
     gapped = bool(present) and present[-1] - present[0] >= len(present)
     if step is None and (stamps or gapped):
-        # Without a step, a forecaster cannot be shown a gap. Seconds imply no season that fits its history.
-        step = _infer_step(stamps) if stamps else "1s"
+        # Without a step, a forecaster cannot be shown a gap. Milliseconds imply no season that it can hold.
+        step = _infer_step(stamps) if stamps else "1ms"
     forecasters = [Forecaster(step, horizon, name, **settings) for name in models]
     slots, times = _place(len(readings), stamps, forecasters[0].settings, timed=gapped)
 

@@ -13,7 +13,7 @@ from siftcast.arrays import Floats, Ints
 from siftcast.decomposition import DecompositionSettings, decompose
 from siftcast.learners.base import component_names
 from siftcast.step import Step
-from siftcast_stream.grid import Grid
+from siftcast_stream.grid import Grid, faster_than_step
 from siftcast_stream.messages import format_time
 from siftcast_stream.reading import Reading, Rejection
 from siftcast_stream.report.packing import local_clock, pack, pack_runs
@@ -49,7 +49,8 @@ def place(readings: Sequence[Reading], settings: Settings, step: Step) -> list[R
     name = readings[0].series
     if rejection := screen_name(name, settings.limits):
         return [rejection]
-    grid = Grid(name, settings.for_series(name), step, stamps_end=settings.input.stamps == "end")
+    stamps_end, faster = settings.input.stamps == "end", name in faster_than_step(readings, {name: step})
+    grid = Grid(name, settings.for_series(name), step, stamps_end=stamps_end, faster=faster)
     return [*(item for reading in readings for item in grid.add(reading)), *grid.close()]
 
 

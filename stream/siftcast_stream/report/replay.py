@@ -10,6 +10,7 @@ from siftcast.backtesting.scorer import Scorer
 from siftcast.errors import InputError
 from siftcast.step import Step
 from siftcast_stream.engine import Engine
+from siftcast_stream.grid import faster_than_step
 from siftcast_stream.outputs import Answer, Output
 from siftcast_stream.reading import Reading, Rejection
 from siftcast_stream.report.outcome import Outcome
@@ -36,7 +37,8 @@ def replay(
     # A rule for this series may name its model, and then several variants are one.
     variants = {settings.for_series(series).model.name: settings for settings in plan.variants}
     model = plan.variants[0].for_series(series).model
-    engines = [Engine(settings, {series: step} if step else None) for settings in variants.values()]
+    steps = {series: step} if step else {}
+    engines = [Engine(settings, steps, faster_than_step(readings, steps)) for settings in variants.values()]
     scorer = Scorer(list(variants), model.horizon, plan.warmup)
     rejections: list[list[Rejection]] = [[] for _ in engines]
     times: list[int] = []

@@ -37,8 +37,7 @@ const boundsText = (bands) => (at) =>
     .map(([level, bounds]) => `<br>${level}%: ${bounds.map((bound) => figure(unpack(bound)[at], bound)).join(" to ")}`)
     .join("");
 
-function marks(events, heights) {
-  const { timeline } = view;
+function marks(timeline, events, heights) {
   const [from, to] = timeline.range;
   return Object.entries(MARKS).map(([kind, { symbol }]) => {
     const inView = events.filter((event) => event.kind === kind && timeline.x[event.at] >= from && timeline.x[event.at] <= to);
@@ -56,23 +55,24 @@ function marks(events, heights) {
   });
 }
 
-function warmUp() {
-  const { timeline, data } = view;
+function warmUp(timeline) {
+  const { data } = view;
   const [from, to] = timeline.range;
   if (data.scoredFrom <= from + data.step) return [];
   const [x0, x1] = [from, Math.min(data.scoredFrom, to)].map((x) => timeline.place(x));
   return [{ type: "rect", layer: "below", x0, x1, yref: "paper", y0: 0, y1: 1, line: { width: 0 }, fillcolor: faded(colour("muted"), 0.12) }];
 }
 
-// A band can be huge while a model warms, and must not flatten the lines.
-function fitted(lines, bands) {
-  const extent = (traces) =>
-    traces.flatMap(({ y }) => y).reduce(([low, high], y) => (y === null ? [low, high] : [Math.min(low, y), Math.max(high, y)]), [Infinity, -Infinity]);
-  const [low, high] = extent(lines);
-  const [bandLow, bandHigh] = extent([...lines, ...bands]);
+// Every reading and every scored forecast is in sight. A wide band, or a wild guess during the warm-up, is not
+// allowed to flatten them.
+function fitted({ value, bands }) {
+  const { data, timeline } = view;
+  const span = (...extents) => [Math.min(...extents.map(([low]) => low)), Math.max(...extents.map(([, high]) => high))];
+  const [low, high] = span(timeline.extent(unpack(data.actual)), timeline.extent(unpack(value), data.scoredFrom));
+  const [bandLow, bandHigh] = span([low, high], ...Object.values(bands).flat().map((bound) => timeline.extent(unpack(bound))));
   const room = high - low;
   if (!(room > 0)) return {};
-  return { range: [Math.max(bandLow, low - 0.2 * room) - 0.04 * room, Math.min(bandHigh, high + 0.2 * room) + 0.04 * room] };
+  return { range: [Math.max(bandLow, low - 0.3 * room) - 0.04 * room, Math.min(bandHigh, high + 0.3 * room) + 0.04 * room] };
 }
 
 function drawHistory() {
@@ -93,8 +93,22 @@ function drawHistory() {
       timeline.line(value, "forecast", style(model).color, { width: 1.5, detail: boundsText(bands) }),
       timeline.line(data.actual, "actual", colour("ink"), { width: 1.1 }),
     ];
-    const traces = [...areas, ...lines, ...marks(events, unpack(data.actual))];
-    return { traces, layout: { yaxis: axis(fitted(lines, areas)), shapes: warmUp(), hoverdistance: 6 } };
+    const traces = [...areas, ...lines, ...marks(timeline, events, unpack(data.actual))];
+    return { traces, layout: { yaxis: axis(fitted(lead.tracks[model])), shapes: warmUp(timeline), hoverdistance: 6 } };
+  });
+}
+
+function drawStrip() {
+  const { data, timeline, model } = view;
+  const whole = timeline.over(timeline.whole);
+  const line = { ...whole.line(data.actual, "actual", colour("muted"), { width: 1 }), hovertemplate: "", hoverinfo: "skip" };
+  const traces = [line, ...marks(whole, data.events[model], unpack(data.actual))];
+  timeline.watch("strip", () => {
+    const [x0, x1] = timeline.range.map((x) => timeline.place(x));
+    const { color } = style(model);
+    const frame = { type: "rect", x0, x1, yref: "paper", y0: 0, y1: 1, line: { color, width: 1.5 }, fillcolor: faded(color, 0.1) };
+    const xaxis = { range: whole.range.map((x) => timeline.place(x)), showgrid: false };
+    return { traces, layout: { xaxis, yaxis: axis({ nticks: 3, showgrid: false }), shapes: [...warmUp(whole), frame], hovermode: "closest" } };
   });
 }
 
@@ -118,7 +132,7 @@ function drawNewest() {
   const actual = unpack(data.actual);
   const origin = timeline.x.at(-1);
   const from = Math.max(origin - Math.max(3 * data.future.length, 24) * data.step, timeline.x[0]);
-  const past = Object.assign(Object.create(timeline), { range: [from, origin] }).line(data.actual, "actual", colour("ink"));
+  const past = timeline.over([from, origin]).line(data.actual, "actual", colour("ink"));
   const x = [origin, ...data.future].map((at) => timeline.place(at));
   const joined = (packed) => [actual.at(-1), ...unpack(packed)];
   const areas = widestFirst(bands).map(([, [lower, upper]]) =>
@@ -186,7 +200,7 @@ function drawComponents() {
   const rows = Object.entries(data.components[model]).map(([name, packed]) => [name, packed, style(model).color]);
   timeline.stack("components", rows, (row) => {
     const [name, packed] = rows[row];
-    return marks(data.events[model].filter(({ component }) => component === name), unpack(packed)).filter(({ x }) => x.length);
+    return marks(timeline, data.events[model].filter(({ component }) => component === name), unpack(packed)).filter(({ x }) => x.length);
   });
 }
 
@@ -217,13 +231,16 @@ function choice(id, caption, options, label) {
 }
 
 function draw() {
-  for (const part of [drawHistory, listEvents, drawNewest, drawSkill, drawByLead, drawByHour, drawComponents]) part();
+  for (const part of [drawHistory, drawStrip, listEvents, drawNewest, drawSkill, drawByLead, drawByHour, drawComponents]) part();
 }
 
 function show(place) {
   const data = block(`series-${place}`);
   const { verdict } = data;
   Object.assign(view, { data, timeline: new Timeline(data), model: data.best, lead: data.leads[0] });
+  // A whole series is a blur, so the page opens on its newest readings.
+  const end = view.timeline.whole[1];
+  view.timeline.zoom([end - Math.max(7 * data.future.length, 200) * data.step, end]);
   for (const link of links) link.ariaCurrent = String(link === links[place]);
   say("name", index.series[place].name);
   say("facts", data.facts.join(" · "));

@@ -109,14 +109,19 @@ class Timeline {
     return axis({ type, range: range.map((x) => this.place(x)), exponentformat: "none", ...extra });
   }
 
-  // `draw` gives the traces and layout for the range in view.
+  // The same series with another part in view, for a chart that does not follow the zoom.
+  over(range) {
+    return Object.assign(Object.create(this), { range });
+  }
+
+  // `draw` gives the traces and the layout for the range in view.
   watch(id, draw) {
     const chart = byId(id);
     const redraw = () => {
       const { traces, layout } = draw();
       const xaxis = this.axis(this.range, { fixedrange: false, ...layout.xaxis });
       // On a touch screen a drag must scroll the page, so there the buttons zoom.
-      return plot(id, traces, { ...layout, xaxis, dragmode: matchMedia("(pointer: coarse)").matches ? false : "zoom" });
+      plot(id, traces, { ...layout, xaxis, dragmode: matchMedia("(pointer: coarse)").matches ? false : "zoom" });
     };
     this.charts.set(id, redraw);
     redraw();
@@ -127,6 +132,18 @@ class Timeline {
         this.zoom(chart.layout.xaxis.range.map((place) => this.read(place)));
       }
     });
+  }
+
+  // The lowest and the highest of `values` that are in view, from `start` on.
+  extent(values, start = -Infinity) {
+    const [from, to] = [Math.max(this.range[0], start), this.range[1]];
+    let [low, high] = [Infinity, -Infinity];
+    for (let at = 0; at < values.length; at++) {
+      if (this.x[at] < from || this.x[at] > to) continue;
+      if (values[at] < low) low = values[at];
+      if (values[at] > high) high = values[at];
+    }
+    return [low, high];
   }
 
   scale(factor, shift = 0) {

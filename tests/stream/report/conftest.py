@@ -1,0 +1,84 @@
+"""The command line in this process, and a real Chromium."""
+
+import csv
+from datetime import datetime, timedelta
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+from siftcast_stream.cli import main
+from tests.servers import require
+
+_QUIET = (
+    "--disable-gpu --disable-quic --no-first-run --disable-background-networking "
+    "--disable-component-update --disable-sync"
+)
+
+
+@pytest.fixture
+def siftcast(capsys, tmp_path, monkeypatch):
+    """Run a command in an empty folder."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments, code=0):
+        with pytest.raises(SystemExit) as ending:
+            main([str(argument) for argument in arguments])
+        out, err = capsys.readouterr()
+        assert (ending.value.code or 0) == code, err
+        return SimpleNamespace(out=out, err=err)
+
+    return run
+
+
+@pytest.fixture
+def hourly(tmp_path):
+    """Write a long table of noisy daily waves, given each series' length."""
+
+    def write(lengths, without=()):
+        random, path = np.random.default_rng(0), tmp_path / "load.csv"
+        with path.open("w", newline="", encoding="utf-8") as out:
+            rows = csv.writer(out)
+            rows.writerow(["time", "meter", "load", "heat"])
+            for name, length in lengths.items():
+                for hour in (hour for hour in range(length) if hour not in without):
+                    time = datetime(2026, 1, 5) + timedelta(hours=hour)
+                    load = 50 + 20 * np.sin(hour * np.pi / 12) + random.normal()
+                    rows.writerow([time.isoformat(), name, f"{load:.3f}", f"{random.normal():.3f}"])
+        return [path, "--series", "meter", "--value", "load", "--step", "1h"]
+
+    return write
+
+
+@pytest.fixture(scope="module")
+def browser():
+    from playwright.sync_api import sync_playwright
+
+    path = require("chromium", "install Chromium, as with 'apt-get install chromium'")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=path, args=_QUIET.split())
+
+
+@pytest.fixture
+def visit(browser):
+    """Open a page. The test fails if the page logs anything, opens a dialog or makes a request."""
+    trouble, pages = [], []
+
+    def open_page(path, width=1200):
+        # A zone far from the series' own shows any time that leaks through the browser's clock.
+        page = browser.new_page(
+            viewport={"width": width, "height": 1000}, timezone_id="Asia/Kathmandu", offline=True
+        )
+        pages.append(page)
+        page.set_default_timeout(120_000)
+        page.on("console", lambda message: trouble.append(message.text))
+        page.on("pageerror", lambda error: trouble.append(error.stack))
+        page.on("dialog", lambda dialog: (trouble.append(dialog.message), dialog.dismiss()))
+        page.on("request", lambda request: request.url == path.as_uri() or trouble.append(request.url))
+        page.goto(path.as_uri())
+        return page
+
+    yield open_page
+    for page in pages:
+        page.close()
+    assert trouble == []
