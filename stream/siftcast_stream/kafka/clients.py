@@ -1,6 +1,7 @@
 """Kafka clients with this project's defaults, TLS and SASL, and errors that fit on one line."""
 
 import logging
+import re
 import ssl
 from collections.abc import Callable, Iterable
 from typing import Any
@@ -79,7 +80,8 @@ class _LastFailure(logging.Handler):
 
     def emit(self, record: logging.LogRecord) -> None:
         for argument in record.args or ():
-            if isinstance(argument, Exception) and "Unable to bootstrap" not in str(argument):
+            # The last attempt usually just runs out of time, which would hide the telling error.
+            if isinstance(argument, Exception) and not re.search("timeout|timed out", repr(argument), re.I):
                 self.cause = describe(argument)
 
 

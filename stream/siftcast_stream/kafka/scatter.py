@@ -1,0 +1,50 @@
+"""Noticing a feed that spreads one series over several partitions, each of which would forecast a piece."""
+
+import logging
+import time
+from collections.abc import Callable, Iterable
+from typing import Any
+
+log = logging.getLogger(__name__)
+
+_QUIET_SECONDS = 60
+_REMEDY = (
+    "Each partition forecasts from its own share of the readings alone. Give all records of a series the "
+    "same key (in Telegraf, routing_tag), or use an input topic with one partition"
+)
+
+
+class ScatterWatch:
+    """Keys count too, because the other partition of a series may belong to another worker."""
+
+    def __init__(self, report: Callable[[str], None]) -> None:
+        self._report = report
+        self._homes: dict[str, tuple[int, int]] = {}
+        """By series, the partition and the hash of the key that it last came with."""
+        self._quiet_until: dict[str, float] = {}
+
+    def see(self, arrivals: Iterable[tuple[Any, str]], partitions: int) -> None:
+        """Take records, each with a series that it carried, from a topic of so many partitions."""
+        if partitions == 1:
+            return
+        for record, series in arrivals:
+            home = (record.partition, hash(record.key))
+            before, self._homes[series] = self._homes.get(series, home), home
+            if before[0] != home[0]:
+                self._say("split", series, record, f"arrives in partitions {before[0]} and {home[0]}")
+            elif record.key is None:
+                self._say("unkeyed", series, record, f"has no key in a topic of {partitions} partitions")
+            elif before != home:
+                self._say("rekeyed", series, record, "arrives under several keys, and so in any partition")
+
+    def forget(self, names: Iterable[str]) -> None:
+        for name in names:
+            self._homes.pop(name, None)
+
+    def _say(self, symptom: str, series: str, record: Any, sign: str) -> None:
+        kind, now = "scattered_series", time.monotonic()
+        self._report(kind)
+        if now >= self._quiet_until.get(symptom, 0):
+            self._quiet_until[symptom] = now + _QUIET_SECONDS
+            where = {"topic": record.topic, "partition": record.partition, "series": series, "problem": kind}
+            log.error("the series %r %s. %s", series, sign, _REMEDY, extra=where)

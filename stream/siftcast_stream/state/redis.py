@@ -1,0 +1,92 @@
+"""Snapshots as Redis hashes: one key each, with a field for the manifest and one for each part."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from redis import Redis, RedisError
+from redis.backoff import NoBackoff
+from redis.exceptions import ConnectionError as Disconnected
+from redis.retry import Retry
+
+from siftcast.errors import SettingsError
+from siftcast_stream.settings.credentials import Location
+from siftcast_stream.settings.state import StateSettings
+from siftcast_stream.state.store import Decide, StoreError
+
+_PREFIX, _MANIFEST = "siftcast:", "manifest"
+_TIMEOUT_SECONDS = 5
+
+
+class RedisStore:
+    def __init__(self, url: Location, settings: StateSettings) -> None:
+        self._url = url
+        files = {
+            "ssl_ca_certs": settings.ca_file,
+            "ssl_certfile": settings.cert_file,
+            "ssl_keyfile": settings.key_file,
+        }
+        tls = {option: str(file) for option, file in files.items() if file}
+        if tls and not url.get_secret_value().startswith("rediss:"):
+            raise SettingsError("state.ca_file and state.cert_file need a URL that starts with rediss://")
+        try:
+            self._redis: Any = Redis.from_url(
+                url.get_secret_value(),
+                password=settings.read_password(),
+                socket_timeout=_TIMEOUT_SECONDS,
+                socket_connect_timeout=_TIMEOUT_SECONDS,
+                retry=Retry(NoBackoff(), 1, (Disconnected,)),  # once, for a connection that has gone stale
+                **tls,
+            )
+            self._redis.connection_pool.make_connection()  # unknown options show only now
+        except (ValueError, TypeError, RedisError):  # their text can quote the password
+            raise SettingsError(
+                f"state.url: cannot use {url}: write redis://USER:PASSWORD@HOST:PORT/DB, percent-encoded"
+            ) from None
+
+    def check(self) -> None:
+        with self._reporting():
+            self._redis.ping()
+
+    def names(self, prefix: str = "") -> list[str]:
+        with self._reporting():  # names are percent-encoded, so a prefix holds no wildcard
+            keys = set(self._redis.scan_iter(f"{_PREFIX}{prefix}*", count=1000, _type="hash"))
+        return sorted(key.decode(errors="replace").removeprefix(_PREFIX) for key in keys)
+
+    def manifest(self, name: str) -> bytes | None:
+        return self.part(name, _MANIFEST)
+
+    def part(self, name: str, checksum: str) -> bytes | None:
+        with self._reporting():
+            data: bytes | None = self._redis.hget(_PREFIX + name, checksum)
+        return data
+
+    def add_part(self, name: str, checksum: str, data: bytes) -> None:
+        with self._reporting():
+            self._redis.hset(_PREFIX + name, checksum, data)
+
+    def swap(self, name: str, decide: Decide) -> None:
+        key = _PREFIX + name
+        with self._reporting(), self._redis.pipeline() as pipe:
+            pipe.watch(key)
+            stored = {field.decode(errors="replace") for field in pipe.hkeys(key)} - {_MANIFEST}
+            decision = decide(pipe.hget(key, _MANIFEST), stored)
+            if decision is None:
+                return
+            manifest, kept = decision
+            pipe.multi()
+            pipe.hset(key, _MANIFEST, manifest)
+            if unused := stored - kept:
+                pipe.hdel(key, *unused)
+            pipe.execute()
+
+    def delete(self, name: str) -> None:
+        with self._reporting():
+            self._redis.unlink(_PREFIX + name)
+
+    @contextmanager
+    def _reporting(self) -> Iterator[None]:
+        try:
+            yield
+        except (RedisError, OSError) as error:
+            raise StoreError(f"cannot use Redis at {self._url}: {error}") from None

@@ -1,0 +1,83 @@
+"""One named snapshot in a store: reading it into an engine, and moving it forward."""
+
+from collections.abc import Iterator, Set
+from dataclasses import dataclass
+
+from siftcast.errors import SiftcastError, SnapshotError
+from siftcast.state import State
+from siftcast_stream.engine import Engine
+from siftcast_stream.state.format import (
+    Manifest,
+    Part,
+    checksum,
+    decode_manifest,
+    decode_state,
+    encode_manifest,
+    encode_state,
+)
+from siftcast_stream.state.store import Store, StoreError
+
+
+class SupersededError(StoreError):
+    """The snapshot moved on or was removed while it was being read. Reading it again will work."""
+
+
+class MissingPartsError(StoreError):
+    """A manifest was not written, because the store has lost parts that it names."""
+
+    def __init__(self, checksums: Set[str]) -> None:
+        super().__init__(f"the store has lost {len(checksums)} parts of the snapshot")
+        self.checksums = checksums
+
+
+@dataclass(frozen=True, slots=True)
+class Snapshot:
+    """Parts are added first, unseen. Only `publish` changes what a reader finds, and does so at once."""
+
+    store: Store
+    name: str
+
+    def manifest(self) -> Manifest | None:
+        data = self.store.manifest(self.name)
+        return None if data is None else decode_manifest(data)
+
+    def read(self, part: Part, manifest: Manifest) -> bytes:
+        data = self.store.part(self.name, part.checksum)
+        if data is None:
+            if self.manifest() != manifest:
+                raise SupersededError(f"the snapshot {self.name} changed while it was read")
+            raise SnapshotError("it is damaged: a part is missing")
+        if checksum(data) != part.checksum:
+            raise SnapshotError("it is damaged: a part's checksum differs")
+        return data
+
+    def load(self, manifest: Manifest, engine: Engine) -> Iterator[tuple[str, str | None]]:
+        """Fill an empty engine a series at a time. Yield each name and, if it was retrained, why."""
+        try:
+            engine.load(decode_state(self.read(manifest.engine, manifest)))
+            for name, part in manifest.series.items():
+                yield name, engine.load_series(name, decode_state(self.read(part, manifest)))
+        except SiftcastError:
+            raise
+        except (LookupError, TypeError, ValueError) as error:
+            raise SnapshotError(f"it does not fit this release: {error!r}") from error
+
+    def add(self, state: State) -> Part:
+        data = encode_state(state)
+        part = Part(checksum(data), len(data))
+        self.store.add_part(self.name, part.checksum, data)
+        return part
+
+    def publish(self, manifest: Manifest) -> None:
+        """Make `manifest` the snapshot, unless a later one is there. A damaged or newer one raises."""
+        needed = {part.checksum for part in manifest.parts}
+        data = encode_manifest(manifest)
+
+        def decide(current: bytes | None, stored: Set[str]) -> tuple[bytes, Set[str]] | None:
+            if current is not None and decode_manifest(current).offset > manifest.offset:
+                return None
+            if missing := needed - stored:
+                raise MissingPartsError(missing)
+            return data, needed
+
+        self.store.swap(self.name, decide)

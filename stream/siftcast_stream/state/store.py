@@ -1,0 +1,63 @@
+"""What a place for snapshots has to offer."""
+
+from collections.abc import Callable, Set
+from pathlib import Path
+from typing import Protocol, TypeAlias
+from urllib.parse import quote
+
+from siftcast.errors import SettingsError, SiftcastError
+from siftcast_stream.settings.state import StateSettings
+
+RUN = "run"
+"""The name of the snapshot of `siftcast run`."""
+
+Decide: TypeAlias = Callable[[bytes | None, Set[str]], tuple[bytes, Set[str]] | None]
+"""Given the manifest and the parts that are stored: the new manifest and the parts to keep, or None."""
+
+
+class StoreError(SiftcastError):
+    """The store cannot be reached, read or written just now."""
+
+
+class Store(Protocol):
+    """Holds snapshots by name, each a manifest and parts named by checksum. Every write is safe to repeat."""
+
+    def check(self) -> None:
+        """Raise StoreError unless snapshots can be kept here."""
+
+    def names(self, prefix: str = "") -> list[str]:
+        """List the snapshots, finished or not, whose names start with `prefix`."""
+
+    def manifest(self, name: str) -> bytes | None: ...
+
+    def part(self, name: str, checksum: str) -> bytes | None: ...
+
+    def add_part(self, name: str, checksum: str, data: bytes) -> None: ...
+
+    def swap(self, name: str, decide: Decide) -> None:
+        """Replace the manifest and drop the other parts, with no other `swap` in between."""
+
+    def delete(self, name: str) -> None: ...
+
+
+def snapshot_name(*levels: str | int) -> str:
+    """Join group, topic, partition and lineage. With fewer, and "" last, the result is a prefix.
+
+    >>> snapshot_name("../eu west", "meters", 3, "7f3a")
+    'groups/%2E.%2Feu%20west/meters/3/7f3a'
+    """
+    quoted = (quote(str(level), safe="") for level in levels)
+    return "/".join(["groups", *("%2E" + text[1:] if text.startswith(".") else text for text in quoted)])
+
+
+def open_store(settings: StateSettings) -> Store:
+    """Return the store at `state.url`, without touching it yet."""
+    if settings.url is None:
+        raise SettingsError("say where the state is kept: --state DIR or --state redis://HOST:PORT")
+    if "://" in settings.url.get_secret_value():
+        from siftcast_stream.state.redis import RedisStore
+
+        return RedisStore(settings.url, settings)
+    from siftcast_stream.state.folder import FolderStore
+
+    return FolderStore(Path(settings.url.get_secret_value()).expanduser())

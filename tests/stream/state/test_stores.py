@@ -1,0 +1,109 @@
+"""One contract for a folder and for Redis."""
+
+import uuid
+from datetime import UTC, datetime
+
+import pytest
+
+from siftcast.errors import SettingsError, SnapshotError
+from siftcast_stream.settings.state import StateSettings
+from siftcast_stream.state.format import Manifest, decode_state
+from siftcast_stream.state.snapshot import MissingPartsError, Snapshot, SupersededError
+from siftcast_stream.state.store import StoreError, open_store, snapshot_name
+from tests.servers.redis import RedisServer
+
+
+@pytest.fixture(params=["folder", "redis"])
+def snapshot(request, tmp_path):
+    url = str(tmp_path) if request.param == "folder" else request.getfixturevalue("redis_server").url
+    return Snapshot(open_store(StateSettings(url=url)), snapshot_name(f"../*{uuid.uuid4()}", "topic", 0, "l"))
+
+
+def staged(snapshot, offset, **series):
+    return Manifest(
+        offset=offset,
+        topic_id=None,
+        fingerprint="f",
+        saved=datetime.now(UTC),
+        engine=snapshot.add({}),
+        series={name: snapshot.add({"value": value}) for name, value in series.items()},
+    )
+
+
+def contents(snapshot):
+    manifest = snapshot.manifest()
+    return {
+        name: decode_state(snapshot.read(part, manifest))["value"] for name, part in manifest.series.items()
+    }
+
+
+def test_nothing_shows_until_it_is_published(snapshot):
+    first = staged(snapshot, 1, a=1, b=2)
+    assert snapshot.manifest() is None
+    snapshot.publish(first)
+    second = staged(snapshot, 2, a=3, b=2)
+    assert contents(snapshot) == {"a": 1, "b": 2}
+    snapshot.publish(second)
+    snapshot.publish(second)  # a retry
+    assert contents(snapshot) == {"a": 3, "b": 2}
+    assert snapshot.store.part(snapshot.name, first.series["a"].checksum) is None
+    with pytest.raises(SupersededError):
+        snapshot.read(first.series["a"], first)
+
+
+def test_a_zombie_cannot_move_it_back(snapshot):
+    snapshot.publish(staged(snapshot, 5, a=5))
+    snapshot.publish(staged(snapshot, 4, a=4))
+    assert contents(snapshot) == {"a": 5}
+
+
+def test_a_manifest_is_not_written_onto_lost_parts(snapshot):
+    later = staged(snapshot, 9, a=9)
+    snapshot.publish(staged(snapshot, 4, a=4))
+    with pytest.raises(MissingPartsError) as refused:
+        snapshot.publish(later)
+    assert refused.value.checksums == {later.series["a"].checksum}
+    assert contents(snapshot) == {"a": 4}
+
+
+def test_a_changed_part_is_damage(snapshot):
+    snapshot.publish(manifest := staged(snapshot, 1, a=1))
+    snapshot.store.add_part(snapshot.name, manifest.series["a"].checksum, b"other")
+    with pytest.raises(SnapshotError, match="checksum"):
+        contents(snapshot)
+
+
+def test_a_newer_snapshot_is_never_written_over(snapshot):
+    snapshot.store.swap(snapshot.name, lambda *_: (b'{"format": 99}', set()))
+    with pytest.raises(SnapshotError, match="newer"):
+        snapshot.publish(staged(snapshot, 1, a=1))
+    assert snapshot.store.manifest(snapshot.name) == b'{"format": 99}'
+
+
+def test_listing_and_deleting(snapshot):
+    store, prefix = snapshot.store, snapshot.name.removesuffix("l")
+    snapshot.publish(staged(snapshot, 1, a=1))
+    assert store.names(prefix) == [snapshot.name]
+    store.delete(snapshot.name)
+    store.delete(snapshot.name)
+    assert store.names(prefix) == []
+
+
+def test_other_files_in_the_folder_are_never_removed(tmp_path):
+    (tmp_path / "run").mkdir()
+    (tmp_path / "run" / "model.safetensors").write_text("mine")
+    snapshot = Snapshot(open_store(StateSettings(url=str(tmp_path))), "run")
+    snapshot.publish(staged(snapshot, 1, a=1))
+    snapshot.store.delete("run")
+    assert [file.name for file in (tmp_path / "run").iterdir()] == ["model.safetensors"]
+
+
+def test_a_redis_password_is_used_and_never_shown(tmp_path):
+    with RedisServer(tmp_path, password="right-secret") as redis:
+        open_store(StateSettings(url=redis.url.replace("//", "//:right-secret@"))).check()
+        open_store(StateSettings(url=redis.url, password="right-secret")).check()
+        with pytest.raises(StoreError, match="password") as refused:
+            open_store(StateSettings(url=redis.url.replace("//", "//:wrong-secret@"))).check()
+        with pytest.raises(SettingsError) as unreadable:
+            open_store(StateSettings(url=redis.url.replace("//", "//me:odd-secret/@")))
+    assert "secret" not in f"{refused.value} {unreadable.value}"
