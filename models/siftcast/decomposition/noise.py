@@ -34,9 +34,10 @@ class Noise:
         """Return (stages, realisations, `length` + WIDTH of padding). A shorter signal uses the end."""
         key = self, length
         with _lock:
-            table = _tables.pop(key, None)
-            if table is None:
-                table = self._build(length)
+            if key in _tables:
+                table = _tables[key] = _tables.pop(key)
+                return table
+            table = self._build(length)
             if table.nbytes <= CACHE_BYTES:
                 _tables[key] = table
             while sum(kept.nbytes for kept in _tables.values()) > CACHE_BYTES:

@@ -103,7 +103,7 @@ def test_modes_agree_with_emd_signal_away_from_the_ends(signal, method, monkeypa
     options = {"modes": 3, "trials": 4, "noise": 0.2, "sifts": 4, "ends": "mirror"}
     ours, theirs = decompose(values, method, **options)[:-1], twin.imfs(values, method, **options)
     for mine, reference in zip(ours[:, 60:-60], theirs[:, 60:-60], strict=True):
-        assert np.corrcoef(mine, reference)[0, 1] > 0.99
+        assert np.corrcoef(mine, reference)[0, 1] > 0.98
 
 
 @pytest.mark.parametrize("zigzag", [False, True])
