@@ -131,13 +131,12 @@ class Forecaster:
         """Let the intervals and the drift detectors learn from the newest errors."""
         if not frame.trusted:
             return None
-        value = frame.values.item(-1)
-        surprise = self._intervals.observe(frame.index, value)
+        surprise = self._intervals.observe(frame.index, frame.values.item(-1))
         if self._stuck.frozen:
             self._drift.cool_down()
         if not self._learner.ready or self._stuck.repeating:
             return None
-        event = self._drift.observe(value, expected, surprise, frame.rows, frame.seasons.period)
+        event = self._drift.observe(frame, expected, surprise)
         if event:
             self._learner.adapt()
             self._intervals.adapt()

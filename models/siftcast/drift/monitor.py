@@ -5,15 +5,26 @@ import math
 import numpy as np
 
 from siftcast.arrays import Floats
-from siftcast.drift import channels
+from siftcast.drift.channels import (
+    BASELINE,
+    BIAS,
+    DISTANCE,
+    FIRST_COMPONENT,
+    LEVEL,
+    LIMIT,
+    LONG_LEVEL,
+    SCORE,
+    TALLIES,
+    advance,
+)
 from siftcast.forecast import Event
-from siftcast.learners.base import component_names
+from siftcast.learners.base import Frame, component_names
 from siftcast.settings import ModelSettings
 from siftcast.state import Saved
 
 _RECENT = 128
-_ASK_EVERY = 4
-_LIMIT = 6.0
+_ASK_EVERY = 2
+_ERRORS = 16
 _EVIDENCE = 3.0
 
 
@@ -32,43 +43,46 @@ class DriftMonitor(Saved):
         self._settings, self._window = settings.drift, settings.decomposition.window
         self._seconds = settings.grid_step.seconds if settings.grid_step else None
         self._names = component_names(components)
-        self._tallies = np.zeros((channels.FIRST_COMPONENT + components, channels.TALLIES))
+        self._tallies = np.zeros((FIRST_COMPONENT + components, TALLIES))
         self._recent = np.zeros((len(self._tallies), _RECENT), dtype=np.float32)
-        self._errors = np.zeros(channels.ERRORS)
+        self._errors = np.zeros(_ERRORS)
         self._count = 0
         self._quiet = 0
 
     def scores(self) -> tuple[float | None, dict[str, float | None]]:
         """The highest score, and each component's. From 1 up a change is likely; None while warming."""
-        if self._count < channels.BASELINE:
+        if self._count < BASELINE:
             return None, dict.fromkeys(self._names)
-        scores = self._tallies[:, channels.SCORE].tolist()
-        return max(scores), dict(zip(self._names, scores[channels.FIRST_COMPONENT :], strict=True))
+        scores = self._tallies[:, SCORE].tolist()
+        scores[-1] = max(scores[-1], scores[LEVEL], scores[LONG_LEVEL])
+        return max(scores), dict(zip(self._names, scores[FIRST_COMPONENT:], strict=True))
 
-    def observe(
-        self, value: float, expected: float, surprise: tuple[float, float], rows: Floats, period: int
-    ) -> Event | None:
-        """Take a reading, its forecast, its scale-free errors and the decomposition that includes it."""
-        if rows.shape[1] < self._window or math.isnan(surprise[0]):
+    def observe(self, frame: Frame, expected: float, surprise: float) -> Event | None:
+        """Take a reading's frame, its forecast, and the error over the usual one (NaN after a gap)."""
+        rows, values, seasons, settings = frame.rows, frame.values, frame.seasons, self._settings
+        if rows.shape[1] < self._window or math.isnan(surprise):
             return None
-        settings = self._settings
-        self._errors[self._count % channels.ERRORS] = value - expected
-        highest = channels.advance(
-            self._count, *surprise, rows, period, self._quiet > 0, _LIMIT, self._tallies, self._recent
+        value, count, settling = values.item(-1), self._count, self._quiet > 0
+        self._errors[count % _ERRORS] = value - expected
+        highest = advance(
+            surprise, values, rows, seasons.period, seasons.long_period, settling, self._tallies
         )
+        self._recent[:, count % _RECENT] = self._tallies[:, DISTANCE]
         self._count += 1
-        suspect = highest * math.sqrt(settings.sensitivity) >= 1 and self._count > channels.BASELINE
-        if self._quiet:
+        suspect = highest * math.sqrt(settings.sensitivity) >= 1
+        if settling:
             self._quiet = settings.cooldown if suspect else min(self._quiet - 1, settings.cooldown)
             return None
-        if not suspect or self._count % _ASK_EVERY:
+        if not suspect or count % _ASK_EVERY:
             return None
-        channel = int(self._tallies[:, channels.SCORE].argmax())
+        channel = int(self._tallies[:, SCORE].argmax())
         errors = np.roll(self._errors, -self._count)
         if abs(errors).mean() < settings.min_deviation or not self._has_changed(channel):
             return None
         self.cool_down()
-        component, steps, detail = self._explain(channel, errors, rows)
+        periods = [_period(row - row.mean()) for row in rows]
+        component, detail = self._explain(channel, errors, periods)
+        steps = periods[component]
         seconds = steps * self._seconds if self._seconds and steps else None
         return Event("drift", detail, self._names[component], seconds, highest, value, expected)
 
@@ -79,8 +93,8 @@ class DriftMonitor(Saved):
     def _has_changed(self, channel: int) -> bool:
         from river.drift import PageHinkley
 
-        limit = _LIMIT / math.sqrt(self._settings.sensitivity)
-        mode = "up" if self._tallies[channel, channels.DISTANCE] > 0 else "down"
+        limit = LIMIT / math.sqrt(self._settings.sensitivity)
+        mode = "up" if self._tallies[channel, DISTANCE] > 0 else "down"
         test = PageHinkley(min_instances=1, delta=limit / 2, threshold=_EVIDENCE * limit, alpha=1, mode=mode)
         for distance in np.roll(self._recent[channel], -self._count).tolist():
             test.update(distance)
@@ -88,21 +102,22 @@ class DriftMonitor(Saved):
                 return True
         return False
 
-    def _explain(self, channel: int, errors: Floats, rows: Floats) -> tuple[int, float | None, str]:
-        """The component that moved, its period in steps, and the change in words."""
-        periods = [_period(row - row.mean()) for row in rows]
-        rose = self._tallies[channel, channels.DISTANCE] > 0
-        residue = len(rows) - 1
-        if channel in (channels.BIAS, channels.FIRST_COMPONENT + residue):
-            return residue, periods[residue], f"the level has {'risen' if rose else 'fallen'}"
-        if channel == channels.SIZE:
-            swing = _period(errors) or self._window
-            nearest = min(
-                range(len(rows)), key=lambda row: abs(math.log((periods[row] or self._window) / swing))
+    def _explain(self, channel: int, errors: Floats, periods: list[float | None]) -> tuple[int, str]:
+        """Which component moved, and the change in words."""
+        distances, residue = self._tallies[:, DISTANCE], len(periods) - 1
+        if channel in (BIAS, LEVEL, LONG_LEVEL, FIRST_COMPONENT + residue):
+            return (
+                residue,
+                f"the series runs {'above' if distances[channel] > 0 else 'below'} its usual level",
             )
-            return nearest, periods[nearest], "forecast errors have grown"
-        component = channel - channels.FIRST_COMPONENT
-        return component, periods[component], f"{self._names[component]} has {'grown' if rose else 'shrunk'}"
+        # New noise spills into the slower IMFs too, so the fastest that moved with this channel is named.
+        moved = np.flatnonzero(distances[FIRST_COMPONENT:-1] / distances[channel] >= 0.5)
+        if len(moved):
+            component, change = int(moved[0]), "grown" if distances[channel] > 0 else "shrunk"
+            return component, f"the amplitude of {self._names[component]} has {change}"
+        swing = _period(errors) or self._window
+        misfits = [abs(math.log((period or self._window) / swing)) for period in periods]
+        return misfits.index(min(misfits)), "the forecast errors have grown"
 
 
 def _period(wave: Floats) -> float | None:

@@ -9,7 +9,7 @@ class DriftSettings(Section):
     sensitivity: float = Field(1.0, ge=0, le=10)
     """Higher reports smaller changes, sooner, with more false alarms. 0 reports no drift."""
     cooldown: int = Field(200, ge=0, le=1_000_000)
-    """Readings after a drift event during which no other is raised."""
+    """Calm readings that must follow a drift event before another is raised."""
     min_deviation: float = Field(0.0, ge=0)
     """No drift or anomaly is reported while forecasts miss by less than this, in the series' own units."""
     outlier_threshold: float = Field(7.0, ge=0)

@@ -11,7 +11,6 @@ from siftcast.state import Saved, State
 
 _MOST_BINS = 96
 _AFTER_DRIFT = 50
-_STEADY_LEAD = 8
 
 
 def anchor_leads(horizon: int) -> list[int]:
@@ -50,7 +49,6 @@ class Intervals(Saved):
         leads = anchor_leads(horizon)
         count = len(leads)
         self._leads = np.array(leads)
-        self._steady = max(anchor for anchor, lead in enumerate(leads) if lead <= _STEADY_LEAD)
         self._levels, self._bounds = list(levels), bounds
         self._tails = np.array([(100 - level) / 200 for level in levels])
         self._period = 0
@@ -71,11 +69,10 @@ class Intervals(Saved):
         """The standard deviation to be expected of the newest forecast's error at the next step."""
         return float(self._series[kernels.DEVIATION])
 
-    def observe(self, index: int, value: float) -> tuple[float, float]:
+    def observe(self, index: int, value: float) -> float:
         """Learn from the forecasts that aimed at slot `index`.
 
-        Return the errors of the next-step forecast and of an earlier one, in which a change of level shows
-        for longer. Each is over the mean error that is usual at this time of day, or NaN if there is none.
+        Return the next-step error over the mean error that is usual at this time of day, or else NaN.
         """
         kernels.observe(
             index,
@@ -90,7 +87,7 @@ class Intervals(Saved):
             self._gains,
             self._factors,
         )
-        return self._tallies.item(0, kernels.SURPRISE), self._tallies.item(self._steady, kernels.SURPRISE)
+        return self._tallies.item(0, kernels.SURPRISE)
 
     def around(self, path: Floats, index: int, values: Floats, seasons: Seasons) -> Floats:
         """Return new `bands` for the forecast from slot `index`, the newest of `values`."""

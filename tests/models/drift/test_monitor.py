@@ -1,0 +1,81 @@
+import numpy as np
+import pytest
+
+from siftcast import Forecaster
+from siftcast.drift.monitor import DriftMonitor
+from siftcast.failsafe import Failsafe
+from tests.models.forecaster.streams import copy_of, daily, events, kinds, quick, stream
+
+AT = 1200
+CALM = daily(400, seed=1)
+WAVE = daily(400, noise=0)
+CHANGES = {
+    "level": CALM - 4,
+    "noise": daily(400, seed=1, noise=3),
+    "period": CALM - WAVE + 100 + 10 * np.sin(2 * np.pi * np.arange(400) / 36),
+}
+
+
+@pytest.fixture(scope="module")
+def trained():
+    forecaster = Forecaster("1h", 2)
+    assert kinds(stream(forecaster, daily(AT))) == []
+    return forecaster
+
+
+def drifts(forecaster, values, **drift):
+    found = events(stream(copy_of(forecaster, drift=drift), values, AT))
+    return [(place, event) for place, event in found if event.kind == "drift"]
+
+
+@pytest.mark.parametrize(("change", "component"), [("level", "residue"), ("noise", "imf1"), ("period", None)])
+def test_a_change_is_one_prompt_event_that_names_its_time_scale(trained, change, component):
+    [(place, event)] = drifts(trained, CHANGES[change])
+    assert place < 60
+    assert event.score >= 1
+    assert event.observed == CHANGES[change][place]
+    assert component in (None, event.component)
+    if change == "noise":
+        assert 2 * 3600 <= event.period_seconds <= 5 * 3600
+    if change == "level":
+        assert "below" in event.detail
+
+
+def test_a_component_raises_an_event_though_the_errors_are_steady(trained, monkeypatch):
+    observe = DriftMonitor.observe
+    steady = iter(np.random.default_rng(0).normal(size=100))
+    monkeypatch.setattr(
+        DriftMonitor, "observe", lambda self, frame, at, _: observe(self, frame, at, next(steady))
+    )
+    [(_, event)] = drifts(trained, CALM[:100] + 4 * (-1) ** np.arange(100))
+    assert event.detail == "the amplitude of imf1 has grown"
+
+
+def test_drift_makes_the_learner_adapt(trained, monkeypatch):
+    calls = []
+    monkeypatch.setattr(Failsafe, "adapt", lambda _: calls.append(1))
+    assert len(drifts(trained, CHANGES["level"][:60])) == len(calls) == 1
+
+
+def test_sensitivity_minimum_deviation_and_cooldown(trained):
+    shifted = CHANGES["level"][:60]
+    [(usual, _)] = drifts(trained, shifted)
+    assert drifts(trained, shifted, sensitivity=3)[0][0] < usual
+    assert drifts(trained, shifted, sensitivity=0) == drifts(trained, shifted, min_deviation=10) == []
+    assert len(drifts(trained, shifted, cooldown=0)) > 1
+
+
+def test_a_second_change_after_a_calm_is_a_second_event(trained):
+    values = np.concatenate((CHANGES["level"][:384], CHANGES["noise"][:60] - 4))
+    assert [event.component for _, event in drifts(trained, values)] == ["residue", "imf1"]
+
+
+def test_scores_do_not_depend_on_the_scale():
+    def scores(scale):
+        qualities = [forecast.quality for forecast in stream(quick(1), scale * daily(800))]
+        assert qualities[100].drift_score is None
+        return [[quality.drift_score, *quality.component_drift.values()] for quality in qualities[-50:]]
+
+    small, large = scores(2.0**-10), scores(2.0**10)
+    np.testing.assert_allclose(small, large, atol=0.02)
+    assert 0.1 < np.max(small) < 1
