@@ -73,7 +73,8 @@ def white_then_modes(samples: Floats, noise: Noise) -> Floats:
     """Torres et al. 2011: the noise, then its IMFs, each scaled to deviation 1."""
     stages = np.vstack([samples, _modes(samples, noise.modes - 1, noise)])
     deviations = stages.std(axis=1, keepdims=True)
-    return stages / np.where(deviations > 0, deviations, 1)
+    stages /= np.where(deviations > 0, deviations, 1)
+    return stages
 
 
 def modes_alone(samples: Floats, noise: Noise) -> Floats:
