@@ -24,7 +24,10 @@ _SPELLING = re.compile(
 )
 _LOOKALIKES = str.maketrans({"\u2212": "-", "\u2013": "-", "\u2019": "'"})
 # Groups of three digits, or the Indian twos before a last three.
-_GROUPED = r"(?:[0-9]*|[1-9][0-9]{{0,2}}([{0}' ])[0-9]{{3}}(?:\1[0-9]{{3}})*|[1-9][0-9]?(?:{0}[0-9]{{2}})+{0}[0-9]{{3}})"
+_GROUPED = (
+    r"(?:[0-9]*|[1-9][0-9]{{0,2}}([{0}' ])[0-9]{{3}}(?:\1[0-9]{{3}})*"
+    r"|[1-9][0-9]?(?:{0}[0-9]{{2}})+{0}[0-9]{{3}})"
+)
 _WELL_FORMED = {
     "point": re.compile(_GROUPED.format(",") + r"(?:\.[0-9]*)?"),
     "comma": re.compile(_GROUPED.format(r"\.") + r"(?:,[0-9]*)?"),

@@ -85,7 +85,7 @@ _LONGEST = 100
 class Spelling:
     """Where the fields stand in the times of one shape.
 
-    A date whose order is open has the fields `first`, `middle` and `last`. An interval has those of its start.
+    A date whose order is open has the fields `first`, `middle` and `last`. An interval has its start's.
     """
 
     places: Mapping[str, tuple[int, int]]

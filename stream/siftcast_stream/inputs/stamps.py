@@ -1,4 +1,4 @@
-"""Spelled times as numbers, many at once: what the clock on the wall showed, and its offset if it is given."""
+"""Spelled times as numbers, many at once: what the clock showed, and its offset if that is given."""
 
 import unicodedata
 from collections import defaultdict
@@ -24,9 +24,27 @@ _ZONE_HOURS = {
     name: float(hours)
     for hours, *names in map(
         str.split,
-        "0 z ut utc gmt wet, 1 cet mez west bst, 2 cest mesz eet sast, 3 eest msk, 8 awst sgt hkt, 9 jst kst, "
-        "9.5 acst, 10 aest, 10.5 acdt, 11 aedt, 12 nzst, 13 nzdt, -4 edt, -5 est cdt, -6 cst mdt, -7 mst pdt, "
-        "-8 pst akdt, -9 akst, -10 hst".split(","),
+        [
+            "0 z ut utc gmt wet",
+            " 1 cet mez west bst",
+            " 2 cest mesz eet sast",
+            " 3 eest msk",
+            " 8 awst sgt hkt",
+            " 9 jst kst",
+            " 9.5 acst",
+            " 10 aest",
+            " 10.5 acdt",
+            " 11 aedt",
+            " 12 nzst",
+            " 13 nzdt",
+            " -4 edt",
+            " -5 est cdt",
+            " -6 cst mdt",
+            " -7 mst pdt",
+            " -8 pst akdt",
+            " -9 akst",
+            " -10 hst",
+        ],
     )
     for name in names
 }

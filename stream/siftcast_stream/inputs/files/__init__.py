@@ -1,7 +1,7 @@
 """Files as people export them, read into series.
 
-Bytes become a `Sheet` of text columns (`formats`), the columns get their `roles`, times and numbers are read a
-column at a time, and `whole` or `live` turns the rows into readings.
+Bytes become a `Sheet` of text columns (`formats`), the columns get their `roles`, times and numbers are read
+a column at a time, and `whole` or `live` turns the rows into readings.
 """
 
 from itertools import chain
@@ -28,7 +28,7 @@ def read_file(
     step: Step | None,
     step_of: StepOf | None = None,
 ) -> Table:
-    """Read a file, or standard input for `-`. A series' step is `step_of` its name, or `step`, or is inferred.
+    """Read a file, or standard input for `-`. A series' step is `step_of` its name, `step`, or inferred.
 
     A pipe is read as it is written if `step` is given and nothing needs its later rows.
     """

@@ -17,7 +17,7 @@ _CELLS = 1 << 14
 def ordered_readings(
     parsed: Parsed, rows: Ints, steps: Mapping[str, Step], horizon: int
 ) -> Iterator[Reading]:
-    """Yield the readings of `rows`, which are in time order. A row with no value may still hold a covariate."""
+    """Yield the readings of `rows`, which are in time order. One with no value may hold a covariate."""
     future = parsed.roles.future if horizon else ()
     known: dict[tuple[int, str], tuple[Ints, Floats]] = {}
     for name in future:

@@ -17,7 +17,7 @@ def describe_order(order: Order) -> str:
 
 
 def find_order(stamps: Stamps, column: Column, lines: Ints) -> Order | None:
-    """Return the order that reads the most dates, or that alone leaves no holes. None if it does not matter."""
+    """Return the order that reads the most dates, or alone leaves no holes. None if it does not matter."""
     days = stamps.days
     differ = np.flatnonzero((days["dmy"] != days["mdy"]) | (days["dmy"] != days["ymd"]))
     if not len(differ):
@@ -60,13 +60,13 @@ def _refuse_mixed(
             for row, text in zip(rows, column.pick(rows), strict=True)
         )
         raise InputError(
-            f"the dates mix day-first and month-first, as {first} and {second} do: mend them, or keep one kind "
-            "with --set input.date_order=dmy or mdy"
+            f"the dates mix day-first and month-first, as {first} and {second} do: mend them, or keep one "
+            "kind with --set input.date_order=dmy or mdy"
         )
 
 
 def _coverage(stamps: Stamps, order: Order) -> float:
-    """Return the share of their span that the times fill at their usual distance. Swapped, they have holes."""
+    """Return the share of their span that the dates fill at their usual distance. Swapped, they do not."""
     days = np.unique(stamps.days[order][stamps.days[order] != NO_DAY])
     gaps = np.diff(days)
     if not len(gaps):

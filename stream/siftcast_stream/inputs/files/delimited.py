@@ -76,9 +76,8 @@ def split_lines(lines: list[str], separator: str, first: int) -> Rows:
 
 def open_tail(lines: list[str]) -> int:
     """Return how many last lines may belong to a quoted cell that the next lines will close."""
-    tail = lines[-_LONGEST_CELL_LINES:]
-    odd = [index for index, line in enumerate(tail) if line.count('"') % 2]
-    return len(tail) - odd[-1] if len(odd) % 2 else 0
+    odd = [index for index, line in enumerate(lines) if '"' in line and line.count('"') % 2]
+    return len(lines) - odd[-1] if len(odd) % 2 and len(lines) - odd[-1] < _LONGEST_CELL_LINES else 0
 
 
 def _lines_of_row(lines: list[str], start: int, separator: str) -> int:

@@ -9,6 +9,7 @@ from siftcast_stream.inputs.files.delimited import Rows, find_separator, open_ta
 from siftcast_stream.inputs.files.heading import Heading, find_heading
 from siftcast_stream.inputs.files.sheet import Sheet
 from siftcast_stream.inputs.files.stacking import Stacker
+from siftcast_stream.inputs.files.unfold import unfold_days
 from siftcast_stream.inputs.files.workbooks import parquet_sheet, workbook_rows
 from siftcast_stream.inputs.numbers import quote
 from siftcast_stream.settings.input import InputSettings
@@ -78,7 +79,8 @@ def _no_table(rows: Rows) -> InputError:
         )
     line, cells = filled[min(len(filled) - 1, 10)]
     return InputError(
-        f"it has no rows of numbers; line {line} is {quote(', '.join(cells))}: see input.separator and input.encoding"
+        f"it has no rows of numbers; line {line} is {quote(', '.join(cells))}: "
+        "see input.separator and input.encoding"
     )
 
 
@@ -94,7 +96,7 @@ def _stack(batches: Iterator[Rows], separator: str | None, settings: InputSettin
     stacker = Stacker(heading, separator, settings.table)
     sheet = stacker.sheet(chain([head], batches))
     stacker.check(sheet)
-    return sheet
+    return sheet if settings.value else unfold_days(sheet)
 
 
 def live_sheets(chunks: Iterator[bytes], settings: InputSettings) -> Iterator[Sheet]:

@@ -1,6 +1,8 @@
-"""Telling the series of a long table apart, and refusing a table whose times repeat for no known reason."""
+"""Telling the series of a long table apart, and refusing one whose times repeat for no known reason."""
 
+import re
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -8,8 +10,9 @@ import numpy as np
 from siftcast.arrays import Flags, Ints
 from siftcast.errors import InputError
 from siftcast_stream.inputs.files.roles import Roles
-from siftcast_stream.inputs.files.sheet import Column, Kind, Sheet, listing
+from siftcast_stream.inputs.files.sheet import Column, Kind, Sheet, listing, plain_name
 from siftcast_stream.inputs.numbers import quote
+from siftcast_stream.settings.input import InputSettings
 
 _MANY = 0.2
 """A larger share of repeated times is no accident."""
@@ -57,7 +60,32 @@ def _combine(codes: Ints, more: Ints) -> Ints:
     return np.unique(codes * (more.max() + 1) + more, return_inverse=True)[1]
 
 
-def find_labels(sheet: Sheet, roles: Roles, codes: Ints, times: Ints, good: Flags) -> list[Column]:
+def find_series(
+    sheet: Sheet, roles: Roles, settings: InputSettings, times: Ints, good: Flags
+) -> tuple[Roles, Ints, list[str]]:
+    """Return the roles with all the series columns that the table needs, and its `label_rows`."""
+    columns = [sheet.find(name, "--series") for name in roles.series]
+    codes, labels = label_rows(columns, len(good))
+    if settings.series or roles.time.form == "order":
+        return roles, codes, labels
+    if columns := _find_labels(sheet, roles, codes, times, good):
+        kept = roles.series if len(labels) > 1 else ()
+        roles = replace(roles, series=(*kept, *(column.name for column in columns)))
+        codes, labels = label_rows([sheet.find(name, "--series") for name in roles.series], len(good))
+    return roles, codes, labels
+
+
+def lookalikes(labels: Sequence[str]) -> tuple[str, str] | None:
+    """Return two labels that differ only in case, spaces or punctuation, as a slip of the hand would."""
+    seen: dict[str, str] = {}
+    for label in labels:
+        key = "".join(re.findall(r"[^\W_]|[-+.](?=\d)", plain_name(label)))
+        if key and seen.setdefault(key, label) != label:
+            return seen[key], label
+    return None
+
+
+def _find_labels(sheet: Sheet, roles: Roles, codes: Ints, times: Ints, good: Flags) -> list[Column]:
     """Return the columns of text that a table needs, beyond its series columns, to fall into series."""
     spare = {column: own[good] for column, own in _spare(sheet, roles, Kind.WORD).items()}
     codes, times = codes[good], times[good]
@@ -92,8 +120,8 @@ def check_repeats(sheet: Sheet, roles: Roles, codes: Ints, times: Ints, good: Fl
     if sheet.tables:
         lines = ", ".join(map(str, sheet.tables[:10]))
         raise InputError(
-            f"it holds {len(sheet.tables)} stacked tables (headers on lines {lines}) for the same times: choose one "
-            "with --set input.table=N"
+            f"it holds {len(sheet.tables)} stacked tables (headers on lines {lines}) for the same times: "
+            "choose one with --set input.table=N"
         )
     spare = _spare(sheet, roles, Kind.WORD) | _spare(sheet, roles, Kind.NUMBER)
     shares = {c: repeated_share(_combine(codes[good], own[good]), times[good]) for c, own in spare.items()}
@@ -101,11 +129,13 @@ def check_repeats(sheet: Sheet, roles: Roles, codes: Ints, times: Ints, good: Fl
     row = int(clashes.min())
     time = " ".join(sheet.find(name, "--time").pick([row])[0].strip() for name in roles.time.names)
     advice = (
-        f"if {listing(fitting[:5])} names the series, give it as --series; if it is a part of the time, as a second --time"
+        f"if {listing(fitting[:5])} names the series, give it as --series; "
+        "if it is a part of the time, as a second --time"
         if fitting
-        else "name the column that tells series apart with --series, or the rest of the time with a second --time; "
-        "or the times have lost their seconds, or their AM and PM"
+        else "name the column that tells series apart with --series, or the rest of the time with a second "
+        "--time; or else the times have lost their seconds, or their AM and PM"
     )
     raise InputError(
-        f"{len(clashes):,} rows repeat a time with another value, first {quote(time)} on line {sheet.lines[row]}: {advice}"
+        f"{len(clashes):,} rows repeat a time with another value, "
+        f"first {quote(time)} on line {sheet.lines[row]}: {advice}"
     )

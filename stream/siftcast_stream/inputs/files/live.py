@@ -1,4 +1,4 @@
-"""A pipe that is still being written: its first rows settle the format, and each row is answered as it comes."""
+"""A pipe that is still being written: its first rows settle the format, and each is answered as it comes."""
 
 from collections import Counter
 from collections.abc import Iterable, Iterator
@@ -10,7 +10,7 @@ import numpy as np
 from siftcast.arrays import Ints
 from siftcast.errors import InputError
 from siftcast.step import HOUR, Step
-from siftcast_stream.inputs.files.grouping import label_rows
+from siftcast_stream.inputs.files.grouping import find_series, label_rows
 from siftcast_stream.inputs.files.local import choices
 from siftcast_stream.inputs.files.roles import find_roles
 from siftcast_stream.inputs.files.rows import (
@@ -24,7 +24,7 @@ from siftcast_stream.inputs.files.rows import (
 from siftcast_stream.inputs.files.sheet import Column, Sheet
 from siftcast_stream.inputs.files.summary import describe_columns, describe_grid
 from siftcast_stream.inputs.files.table import Table
-from siftcast_stream.inputs.files.timeline import Timeline, Walls
+from siftcast_stream.inputs.files.timeline import Timeline
 from siftcast_stream.inputs.files.values import NumberReader
 from siftcast_stream.inputs.files.whole import StepOf
 from siftcast_stream.inputs.stamps import NONE
@@ -65,9 +65,12 @@ class _Pipe:
     ) -> None:
         self.roles = find_roles(first, settings)
         self.timeline = Timeline(self.roles.time, settings, zone, live=True)
-        self.readers = {name: NumberReader(settings) for name in (*self.roles.values, *self.roles.covariates)}
+        self.readers = {
+            name: NumberReader(settings, live=True) for name in (*self.roles.values, *self.roles.covariates)
+        }
         self.steps: dict[str, Step] = {}
-        self.walls = Walls(first.lines[:0], first.lines[:0])
+        self.walls = Timeline(self.roles.time, settings, zone, live=True).read(first)
+        self.roles = find_series(first, self.roles, settings, self.walls.wall, self.walls.wall != NONE)[0]
         self._zone, self._ends, self._step, self._step_of = zone, settings.stamps == "end", step, step_of
         self._newest: dict[str, int] = {}
         self._counts = Counter[str]()

@@ -84,7 +84,7 @@ def settle(wall: Ints, zone: ZoneInfo, *, ends: bool) -> Ints:
 
 
 def close_days(wall: Ints) -> Ints:
-    """Move each 00:00 on by a day if all of them close their date, as in 1 May 23:45, 1 May 00:00, 2 May 00:15."""
+    """Move each 00:00 on by a day if they close their dates: 1 May 23:45, 1 May 00:00, 2 May 00:15."""
     rows = np.flatnonzero(wall[2:] % DAY == 0) + 2
     if not len(rows):
         return wall

@@ -110,7 +110,10 @@ class Column:
         """Return a code for each cell, and the text of each code."""
         known: dict[str, int] = {}
         codes = (known.setdefault(cell.strip(), len(known)) for cell in self)
-        return np.fromiter(codes, dtype=np.int64, count=len(self)), list(known)
+        found = np.fromiter(codes, dtype=np.int64, count=len(self))
+        composed: dict[str, int] = {}  # an accented letter has two spellings in Unicode
+        same = [composed.setdefault(unicodedata.normalize("NFC", text), len(composed)) for text in known]
+        return np.array(same, dtype=np.int64)[found], list(composed)
 
 
 def _are_dotted_clocks(cells: Sequence[str]) -> bool:

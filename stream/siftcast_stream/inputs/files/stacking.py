@@ -60,7 +60,8 @@ class Stacker:
             line, cells = row
             if line < start:
                 continue
-            if plain and len(cells) == width and _DIGIT(cells[key]) and cells[key] != self._names[key]:
+            usual = plain and len(cells) == width and cells[0][:1] != "#"
+            if usual and _DIGIT(cells[key]) and cells[key] != self._names[key]:
                 kept.append(row)
                 continue
             if (fitted := self._fit(line, cells, faults)) is not None:
@@ -86,7 +87,9 @@ class Stacker:
             if not any(char.isalnum() for cell in cells for char in cell) and filled > 1:
                 return None  # a ruled line
         if not self._is_wanted() or (
-            cells[0].lstrip().startswith("#") and kind_of(key) != Kind.DATE and len(self._names) > 1
+            cells[0].lstrip().startswith("#")
+            and kind_of(key) not in (Kind.DATE, Kind.NUMBER)
+            and len(self._names) > 1
         ):
             return None
         if filled > self._width:
@@ -94,6 +97,8 @@ class Stacker:
             faults.append(Rejection("malformed", detail, line=line))
             return None
         if len(cells) == 1 < self._width and kind_of(cells[0]) == Kind.WORD:
+            if not any(map(str.isalnum, cells[0])):
+                return None
             faults.append(
                 Rejection("malformed", f"{quote(cells[0].strip())} is not a row of the table", line=line)
             )

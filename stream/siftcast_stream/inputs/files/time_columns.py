@@ -24,7 +24,7 @@ from siftcast_stream.inputs.stamps import NONE, ORDERS, read_stamps
 from siftcast_stream.settings.input import InputSettings
 
 Form: TypeAlias = Literal["spelled", "months", "epoch", "serial", "parts", "clock", "order"]
-"""`months` are like 2024 or 202401, `serial` is a spreadsheet's count of days, and `order` has no time at all."""
+"""`months` are like 2024 or 202401, `serial` is a spreadsheet's count of days, `order` has no time at all."""
 
 _TIME_LIKE = re.compile(r"\d[-/:.]\d+[-/:.]\d|\d:\d\d")
 
@@ -60,6 +60,10 @@ def find_time(sheet: Sheet, settings: InputSettings, taken: list[Column]) -> Tim
         clock = None if "hour" in parts else next((c.name for c in free if c.kind == Kind.CLOCK), None)
         return TimeColumns("parts", within_day=clock, parts=parts)
     # Taking the rows as they come would be a misreading if there is a time that was not understood.
+    for column in sheet.columns:
+        unread = column.kind in (Kind.WORD, Kind.EMPTY) and column not in taken
+        if unread and means_time(column.words) and mentions_time(column.words):
+            return TimeColumns("spelled", column.name)  # each of its rows is then reported
     for column in free:
         named = mentions_time(column.words) and any(map(str.isdigit, column.sample[0]))
         if column.kind == Kind.WORD and (named or _TIME_LIKE.search(column.sample[len(column.sample) // 2])):
@@ -80,7 +84,7 @@ def _named(columns: list[Column], free: list[Column], settings: InputSettings) -
         order = ("year", "month", "day", "hour", "minute", "second")
         if len(columns) > len(order) or not all(map(_is_part, columns)):
             raise InputError(
-                f"{listing(columns)} do not make a time: give a date and a clock time, or year, month, day..."
+                f"{listing(columns)} make no time: give a date and a clock time, or year, month, day..."
             )
         return TimeColumns(
             "parts", parts={part: column.name for part, column in zip(order, columns, strict=False)}
@@ -99,8 +103,8 @@ def _unknown_spelling(column: Column) -> InputError:
     if not column.sample:
         return InputError(f"the time column {quote(column.name)} is empty")
     return InputError(
-        f"{quote(column.sample[0])} in {quote(column.name)} is not a time in any known spelling: choose another "
-        "column with --time, or give the pattern, as in --set 'input.time_format=%d/%m/%Y %H:%M'"
+        f"{quote(column.sample[0])} in {quote(column.name)} is not a time in any known spelling: choose "
+        "another column with --time, or give the pattern, as in --set 'input.time_format=%d/%m/%Y %H:%M'"
     )
 
 

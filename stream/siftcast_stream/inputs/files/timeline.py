@@ -1,5 +1,6 @@
 """Reading the time columns into wall times, and offsets where they are known."""
 
+import contextlib
 import re
 from dataclasses import dataclass
 from datetime import datetime
@@ -15,15 +16,17 @@ from siftcast_stream.inputs.files.local import offsets
 from siftcast_stream.inputs.files.sheet import Column, Kind, Sheet
 from siftcast_stream.inputs.files.time_columns import TimeColumns
 from siftcast_stream.inputs.files.values import NumberReader
-from siftcast_stream.inputs.files.vocabulary import time_part
+from siftcast_stream.inputs.files.vocabulary import means_time, time_part
 from siftcast_stream.inputs.numbers import quote
 from siftcast_stream.inputs.spellings import MONTHS
 from siftcast_stream.inputs.stamps import NO_DAY, NONE, civil_days, read_stamps
-from siftcast_stream.inputs.times import EARLIEST, LATEST, NANOSECONDS, epoch_unit
+from siftcast_stream.inputs.times import EARLIEST, LATEST, NANOSECONDS, epoch_unit, parse_time
 from siftcast_stream.settings.input import InputSettings
 
 _SERIAL_1970 = 25_569
 _PERIODS_A_DAY = (24, 48, 96, 144, 288, 1440)
+_COUNT = re.compile(r"1\d{9}(?:\d{3}){0,3}(?:\.\d+)?")
+_ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d.*")
 _ZONE_IN_NAME = re.compile(
     r"(?<![a-z/])(?:utc|gmt)(?: ?([-+])(\d\d?)(?::?(\d\d))?)?(?![a-z/])", re.IGNORECASE
 )
@@ -65,6 +68,8 @@ class Timeline:
             walls = Walls(self._from_clock(named[self.columns.names[0]]), np.zeros_like(unzoned))
         else:
             walls = self._from_counts(named[self.columns.names[0]], sheet)
+        if form in ("spelled", "epoch") and not self.columns.within_day:
+            self._read_strays(walls, named[self.columns.names[0]])
         if self.columns.within_day:
             walls = self._add_time_of_day(walls, named[self.columns.within_day], sheet)
         walls.wall[(walls.wall < EARLIEST) | (walls.wall >= LATEST)] = NONE
@@ -84,6 +89,15 @@ class Timeline:
         if self._order and has_open_order(column):
             self.notes[describe_order(self._order)] = None
         return Walls(stamps.wall(self._order or "dmy"), stamps.offset)
+
+    def _read_strays(self, walls: Walls, column: Column) -> None:
+        """Producers of one stream may differ: read a count among spelled times, and the other way round."""
+        rows = np.flatnonzero(walls.wall == NONE).tolist()
+        stray = _COUNT if self.columns.form == "spelled" else _ISO_DATE
+        for row, cell in zip(rows, column.pick(rows), strict=True):
+            if stray.fullmatch(cell.strip()):
+                with contextlib.suppress(InputError):
+                    walls.wall[row], walls.offset[row] = parse_time(cell, self._zone), 0
 
     def _numbers(self, column: Column, sheet: Sheet) -> Floats:
         return NumberReader(self._settings.model_copy(update={"missing": ()})).read(column, sheet)[0]
@@ -165,19 +179,21 @@ class Timeline:
         count = next(
             (count for count in _PERIODS_A_DAY if count - count // 24 <= top <= count + count // 24), 0
         )
-        if not count and time_part(column.words) == "hour" and top <= 24:
-            count = 24
-        if not count or (seen % 1).any():
+        hours = time_part(column.words) == "hour" or means_time(column.words)
+        if hours and seen[-1] < 24:
+            return Walls(np.where(good, midnight + _whole(numbers * HOUR), NONE), unzoned)
+        one_day = len(np.unique(midnight[good])) == 1
+        if not count or (seen % 1).any() or (one_day and top != count):
             raise InputError(
-                f"each date repeats beside {quote(column.name)}, which runs from {seen[0]:g} to {seen[-1]:g} and so "
-                "does not number the periods of a whole day: add a column with the clock time"
+                f"each date repeats beside {quote(column.name)}, which runs from {seen[0]:g} to {seen[-1]:g} "
+                "and so does not number the periods of a whole day: add a column with the clock time"
             )
         length = DAY // count
         ends = self._settings.stamps == "end"
         self.notes[f"period {first} is 00:00 to {length // HOUR:02}:{length % HOUR // MINUTE:02}"] = None
         within = _whole(numbers - first + (ends and first)) * length
         start, end = (offsets(midnight + days, self._zone)[0] for days in (0, DAY))
-        # Markets count on through a short or long day; other files keep to the clock, and skip or repeat a number.
+        # Markets count on through a short or long day; others keep to the clock, and skip or repeat a number.
         short, long = good & (end > start), good & (end < start)
         by_clock = (numbers[short] - first >= count - count // 24).any() or (long.any() and top <= count)
         return Walls(np.where(good, midnight + within, NONE), unzoned if by_clock else start)

@@ -18,13 +18,18 @@ _PREFIXES |= {"Ki": 2.0**10, "Mi": 2.0**20, "Gi": 2.0**30, "Ti": 2.0**40}
 _MULTIPLES = {"": 1.0, "k": 1e3, "K": 1e3, "M": 1e6, "Mil": 1e6, "Bil": 1e9}
 _NOT_FINITE = re.compile(r"[-+]?(?:inf(?:inity)?|∞)", re.IGNORECASE)
 _PLAIN = {"point": re.compile(r"[-+0-9.eE \0]*"), "comma": re.compile(r"[-+0-9,eE \0]*")}
+_UNCLEAR = (
+    "could have a decimal mark or a thousands mark: "
+    "say which with --set input.decimal=point or --set input.decimal=comma"
+)
 _DOTTED_DATE = re.compile(r"\d\d?\.\d\d?\.\d\d")
 
 
 class NumberReader:
     """Reads one column, or each next piece of it from a live pipe, in one way."""
 
-    def __init__(self, settings: InputSettings) -> None:
+    def __init__(self, settings: InputSettings, *, live: bool = False) -> None:
+        self._live = live
         self.decimal = settings.decimal
         self.unit: str | None = None
         self._missing = {text.strip().casefold() for text in settings.missing}
@@ -33,7 +38,11 @@ class NumberReader:
 
     def read(self, column: Column, sheet: Sheet) -> tuple[Floats, dict[int, tuple[str, str]]]:
         """Return the values, NaN where there is none, and by row the reason and detail of each bad cell."""
-        self.decimal = self.decimal or _decimal_mark(column, sheet)
+        try:
+            self.decimal = self.decimal or _decimal_mark(column, sheet)
+        except InputError:
+            if not self._live:  # a pipe loses the unclear cells, and goes on
+                raise
         if self.unit is None:
             self.unit = _usual_unit(cell for cell in column.sample if cell.casefold() not in self._missing)
         values, faults, start = np.empty(len(column)), dict[int, tuple[str, str]](), 0
@@ -53,7 +62,11 @@ class NumberReader:
 
     def _read_plain(self, cells: list[str], values: Floats) -> bool:
         joined = "\0".join(cells)
-        if self.unit or not _PLAIN[self.decimal or "point"].fullmatch(joined):
+        if (
+            self.unit
+            or (self.decimal is None and "." in joined)
+            or not _PLAIN[self.decimal or "point"].fullmatch(joined)
+        ):
             return False
         try:
             values[:] = [float(cell or "nan") for cell in joined.replace(",", ".").split("\0")]
@@ -71,6 +84,8 @@ class NumberReader:
                 return "bad_value", f"{quote(text)} is not a finite number"
             return "bad_value", f"{quote(text)} is not a number"
         value, scale = numeral.read(decimal), _scale(numeral.unit, self.unit or "")
+        if self.decimal is None and value != numeral.read("comma"):
+            return "bad_value", f"{quote(text)} {_UNCLEAR}"
         if value is None:
             return "bad_value", f"{quote(text)} is not a number with a decimal {decimal}, as the others are"
         if scale is None:
@@ -140,10 +155,7 @@ def _decimal_mark(column: Column, sheet: Sheet) -> Mark | None:
     line, example = next(
         (line, cell) for line, cell in zip(sheet.lines, column, strict=True) if re.search(r"\d[.,]\d", cell)
     )
-    raise InputError(
-        f"line {line}: {quote(example.strip())} in {quote(column.name)} could have a decimal mark or a thousands "
-        "mark: say which with --set input.decimal=point or --set input.decimal=comma"
-    )
+    raise InputError(f"line {line}: {quote(example.strip())} in {quote(column.name)} {_UNCLEAR}")
 
 
 def _proven_mark(cells: Iterable[str]) -> Mark | None:

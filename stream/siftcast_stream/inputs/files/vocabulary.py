@@ -8,8 +8,8 @@ def _words(text: str) -> frozenset[str]:
 
 
 _TIME = _words(
-    "time timestamp timestamps date dates datetime ts ds dt t epoch unixtime stamp zeit zeitstempel zeitpunkt "
-    "datum uhrzeit fecha horodate horodatage tijd tijdstip tid dato 时间 日期 日時 дата время"
+    "time timestamp timestamps date dates datetime ts ds dt t epoch unixtime stamp zeit zeitstempel "
+    "zeitpunkt datum uhrzeit fecha horodate horodatage tijd tijdstip tid dato 时间 日期 日時 дата время"
 )
 _BESIDE_TIME = _words("utc gmt local unix s ms us ns sec seconds start end elapsed")
 _PERIOD = _words(

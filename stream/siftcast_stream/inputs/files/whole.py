@@ -2,7 +2,6 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterator
-from dataclasses import replace
 from typing import TypeAlias
 from zoneinfo import ZoneInfo
 
@@ -14,8 +13,8 @@ from siftcast.step import SECOND, Step
 from siftcast_stream.inputs.files.ahead import ordered_readings
 from siftcast_stream.inputs.files.grouping import (
     check_repeats,
-    find_labels,
-    label_rows,
+    find_series,
+    lookalikes,
     possible_label,
     rows_by_code,
 )
@@ -57,7 +56,7 @@ def whole_table(sheet: Sheet, settings: InputSettings, zone: ZoneInfo, step_of: 
     readers = {name: NumberReader(settings) for name in (*roles.values, *roles.covariates)}
     numbers, bad_cells = read_numbers(sheet, roles, readers)
     valued, dated = has_value(roles, numbers), walls.wall != NONE
-    roles, codes, labels = _find_series(sheet, roles, settings, walls, dated & valued)
+    roles, codes, labels = find_series(sheet, roles, settings, walls.wall, dated & valued)
     nameless = dated & unnamed(roles, codes, labels)
     placed = dated & ~nameless
 
@@ -101,20 +100,6 @@ def whole_table(sheet: Sheet, settings: InputSettings, zone: ZoneInfo, step_of: 
 
 def _extras(sheet: Sheet) -> list[str] | None:
     return list(sheet.extras) if sheet.extras and any(sheet.extras) else None
-
-
-def _find_series(
-    sheet: Sheet, roles: Roles, settings: InputSettings, walls: Walls, good: Flags
-) -> tuple[Roles, Ints, list[str]]:
-    columns = [sheet.find(name, "--series") for name in roles.series]
-    codes, labels = label_rows(columns, len(good))
-    if settings.series or roles.time.form == "order":
-        return roles, codes, labels
-    if columns := find_labels(sheet, roles, codes, walls.wall, good):
-        kept = roles.series if len(labels) > 1 else ()
-        roles = replace(roles, series=(*kept, *(column.name for column in columns)))
-        codes, labels = label_rows([sheet.find(name, "--series") for name in roles.series], len(good))
-    return roles, codes, labels
 
 
 def _count_rows(roles: Roles, codes: Ints, labels: list[str], step_of: StepOf, zone: ZoneInfo) -> Ints:
@@ -239,5 +224,7 @@ def _doubts(sheet: Sheet, parsed: Parsed, settings: InputSettings) -> Iterator[s
         if lowest in _SENTINELS and not np.any((values > lowest) & (values < lowest / 2)):
             yield f"if {lowest:g} in {quote(name)} means no value, give --missing={lowest:g}"
             break
+    if alike := lookalikes(parsed.labels):
+        yield f"{quote(alike[0])} and {quote(alike[1])} are read as different series"
     if not settings.series and (column := possible_label(sheet, parsed.roles)):
         yield f"if {quote(column.name)} tells series apart, name it with --series"

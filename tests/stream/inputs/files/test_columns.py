@@ -1,0 +1,142 @@
+"""Which columns are read, and how their numbers are."""
+
+import json
+import math
+
+import pytest
+
+from siftcast.errors import InputError
+
+
+def daily(header, *rows, separator=","):
+    lines = (f"2024-01-{day:02}{separator}{row}\n" for day, row in enumerate(rows, 1))
+    return f"date{separator}{header}\n" + "".join(lines)
+
+
+def test_unclear_values_are_listed(read):
+    with pytest.raises(InputError, match=r"--value.*: 'north', 'south'$"):
+        read(daily("id,north,south,note", "1,5,6,a", "2,7,8,b"))
+
+
+def test_names_match_whatever_their_case_spaces_and_unit(read):
+    content = daily("Load  North (MW),south", "5,6", "7,")
+    assert read(content, value=("load_north", "SOUTH")).values == [5, 6, 7]
+    with pytest.raises(InputError, match=r"did you mean 'Load North \(MW\)'"):
+        read(content, value="Load North (kW)")
+
+
+@pytest.mark.parametrize("label", ["sensor_id", "room"])
+def test_a_long_table_falls_into_series(read, label):
+    rows = "".join(f"2024-01-0{day},{room},{day + len(room)}\n" for room in ("a", "bb") for day in (1, 2, 3))
+    result = read(f"date,{label},level\n{rows}")
+    assert [(reading.series, reading.value) for reading in result.readings[:3]] == [
+        ("a", 2),
+        ("bb", 3),
+        ("a", 3),
+    ]
+
+
+def test_text_that_names_no_series_is_left_alone(read):
+    assert read(daily("kind,load", *["work,1", "work,2", "rest,3"] * 3)).steps == {"load": "P1D"}
+
+
+def test_repeated_times_point_to_the_series_column(read):
+    content = "date,shop,sales\n" + "".join(
+        f"2024-01-0{d},{s},{d * s}\n" for d in range(1, 6) for s in (7, 8)
+    )
+    with pytest.raises(InputError, match="if 'shop' names the series"):
+        read(content, value="sales")
+    assert read(content, series="shop").steps == {"7": "P1D", "8": "P1D"}
+
+
+def test_stacked_tables_for_the_same_times_need_a_choice(read):
+    content = "".join(f"=====\nMeter {n}\n" + daily("kWh", *(n * day for day in range(1, 7))) for n in (1, 2))
+    with pytest.raises(InputError, match=r"2 stacked tables \(headers on lines 3, 12\).*input.table"):
+        read(content)
+    assert read(content, table=2).values == [2, 4, 6, 8, 10, 12]
+
+
+def test_a_later_header_may_reorder_the_columns(read):
+    assert read(daily("a,b", "1,2", "3,4") + "date,b,a\n2024-01-03,6,5\n", value="a").values == [1, 3, 5]
+
+
+def test_a_day_across_each_row(read):
+    header = ",".join(f"{hour}:00" for hour in range(1, 25))
+    result = read(daily(f"{header},total", *(",".join(map(str, range(n, n + 25))) for n in (0, 24))))
+    assert result.values == list(range(48))
+    assert (result.times[0], result.times[-1]) == ("2024-01-01 01:00", "2024-01-03 00:00")
+
+
+def test_with_no_time_column_an_empty_cell_is_a_gap(read):
+    result = read("load\n1,5\nNA\n3\n", step="1h")
+    assert (result.values, result.table.timed) == ([1.5, 3], False)
+    assert result.times == ["1970-01-01 00:00", "1970-01-01 02:00"]
+
+
+def test_bad_rows_are_reported_by_line_and_the_rest_is_read(read):
+    result = read(daily("load", 1, "oops", '"3x', "4,4", "inf", "n/a", 7, 8, 9) + "Total,99\n")
+    assert result.values == [1, 7, 8, 9]
+    assert [(fault.line, fault.reason) for fault in result.rejections] == [
+        *((3, "bad_value"), (4, "bad_value"), (5, "malformed"), (6, "bad_value"), (11, "bad_time"))
+    ]
+    assert result.table.summary() == (
+        "time 'date'; value 'load'; step 1d; zone UTC; 4 rows used, 6 skipped (1 with no value, 5 bad)"
+    )
+
+
+@pytest.mark.parametrize(
+    ("separator", "cells", "values"),
+    [
+        (";", ["1.234", "2.345,5"], [1234, 2345.5]),
+        (";", ["1.234", "0.345"], [1.234, 0.345]),
+        (";", ["1.020", "980"], [1020, 980]),
+        (",", ['"1,020"', "980"], [1020, 980]),
+        (",", ["1.234", "2.345"], [1.234, 2.345]),
+        (",", ["950 W", "1.21 kW", "2 kW"], [950, 1210, 2000]),
+        (",", ["950", "1.2 K"], [950, 1200]),
+    ],
+)
+def test_the_column_settles_marks_and_units(read, separator, cells, values):
+    assert read(daily("load", *cells, separator=separator)).values == values
+
+
+@pytest.mark.parametrize(("cell", "decimal"), [("1.234", "comma"), ("1,234", "point")])
+def test_ambiguous_numbers_name_the_option(read, cell, decimal):
+    content = daily("load", cell, cell, separator=";")
+    with pytest.raises(InputError, match=r"line 2: .*input.decimal"):
+        read(content)
+    assert read(content, decimal=decimal).values == [1234, 1234]
+
+
+def test_a_sentinel_is_pointed_out_and_matches_by_value(read):
+    content = daily("load", "1,5", "-999,0", "2", "3", separator=";")
+    assert "--missing=-999" in read(content).table.summary()
+    assert read(content, missing="-999").values == [1.5, 2, 3]
+
+
+def test_future_covariates_follow_the_clock_and_outlast_the_values(read):
+    content = "date,load,heat\n2024-01-01,1,10\n2024-01-02,2,20\n2024-01-04,4,40\n2024-01-05,,50\n"
+    readings = read(content, future_covariates="heat", horizon=2, step="1d").readings
+    assert [reading.covariates for reading in readings] == [{"heat": 10}, {"heat": 20}, {"heat": 40}]
+    paths = [[None if math.isnan(cell) else cell for cell in reading.ahead["heat"]] for reading in readings]
+    assert paths == [[20, None], [None, 40], [50, None]]
+
+
+def test_the_value_can_never_be_known_in_advance(read):
+    with pytest.raises(InputError, match="both forecast and known"):
+        read(daily("load", 1, 2), value="load", future_covariates="load")
+
+
+def test_the_input_message_keeps_its_optional_fields(read):
+    first = {"series": "m", "time": "2024-01-01T00:00Z", "value": 1, "history": True}
+    second = {
+        "series": "m",
+        "time": "2024-01-02T00:00Z",
+        "value": 2,
+        "covariates": {"t": 3},
+        "ahead": {"t": [4]},
+    }
+    result = read(f"{json.dumps(first)}\n{{broken\n{json.dumps(second)}\n")
+    seen = [(r.series, r.history, r.covariates, r.ahead) for r in result.readings]
+    assert seen == [("m", True, None, None), ("m", False, {"t": 3}, {"t": [4]})]
+    assert [(fault.line, fault.reason) for fault in result.rejections] == [(2, "malformed")]
