@@ -3,22 +3,34 @@
 import numpy as np
 
 from siftcast.arrays import Floats, Singles
+from siftcast.errors import SettingsError
 from siftcast.learners.regressor import Layout, Lesson, overlay
 from siftcast.learners.settings import LearnerSettings
 from siftcast.state import State
 
 _RIDGE = 5.0
 _HURRY = 10
+_COVARIATE_LAGS = 3
+_MOST_INPUTS = 4096
 
 
 class LinearRegressor:
     """Every output is regressed on all tracks, with one covariance matrix for all.
 
     Because they have the same inputs, the components' regressions sum to the best regression of their sum.
+    The cost grows with the square of the inputs, so a covariate's components give only their newest samples.
     """
 
     def __init__(self, layout: Layout, settings: LearnerSettings) -> None:
-        size = 1 + layout.tracks * settings.lookback
+        if layout.components * settings.lookback > _MOST_INPUTS:
+            most = _MOST_INPUTS // layout.components
+            raise SettingsError(f"for the linear learner, learner.lookback can be at most {most}")
+        unshared = [column for column in layout.wiring.T if column[0] != column[-1]]
+        used = np.ones((layout.tracks, settings.lookback), dtype=np.bool_)
+        for column in unshared[1:]:
+            used[column, :-_COVARIATE_LAGS] = False
+        self._used = np.flatnonzero(used)
+        size = 1 + len(self._used)
         self._memory = settings.replay
         self._weights = np.zeros((layout.outputs, size))
         self._covariance = np.eye(size) / _RIDGE
@@ -26,7 +38,7 @@ class LinearRegressor:
 
     def learn(self, lesson: Lesson) -> None:
         tracks = lesson.replay.tracks[lesson.slots].reshape(len(lesson.slots), -1)
-        inputs = np.concatenate([np.ones((len(tracks), 1)), tracks], axis=1)
+        inputs = np.concatenate([np.ones((len(tracks), 1)), tracks[:, self._used]], axis=1)
         if 0 in lesson.outputs:
             self._include(inputs[-1], min(0.1, (_HURRY if lesson.hurried else 1) / self._memory))
         # A further lead's label comes late, for inputs that the covariance already holds, or, after a gap,
@@ -38,7 +50,7 @@ class LinearRegressor:
         self._weights[lesson.outputs] += gains * (errors / reach)[:, None]
 
     def predict(self, tracks: Singles) -> Floats:
-        outputs: Floats = self._weights @ np.append(1.0, tracks)
+        outputs: Floats = self._weights @ np.append(1.0, tracks.take(self._used))
         return outputs[None]
 
     def state(self) -> State:

@@ -37,7 +37,7 @@ class Replay:
         self._count += 1
         self.tracks[slot], self.known[slot] = tracks, False
         self.labels[slot, : self._components - 1] = 0
-        self.labels[slot, self._components - 1 :] = -expected
+        self.labels[slot, self._components - 1 :] = -expected.clip(-1e30, 1e30)  # finite as float32
         self._origins[slot], self._levels[slot], self._units[slot] = index, level, unit
 
     def label(self, index: int, value: float, changes: Floats) -> tuple[Ints, Ints]:

@@ -1,12 +1,12 @@
 """river's regressors as candidates: those whose state can be read and restored through public names."""
 
 from abc import ABC, abstractmethod
-from collections import defaultdict, deque
+from collections import deque
 from collections.abc import Hashable, Mapping
 from typing import Any, Generic, TypeAlias, TypeVar
 
 import numpy as np
-from river import base, linear_model, neighbors, optim
+from river import base, linear_model, neighbors, optim, utils
 
 from siftcast.arrays import Floats, Singles
 from siftcast.learners.regressor import Layout, Lesson, overlay
@@ -54,7 +54,9 @@ class RiverRegressor(ABC, Generic[Model]):
         self._models[output].learn_one(_features(vector), label)
 
     def _dense(self, values: Mapping[Any, float] | None) -> Floats:
-        return np.array([(values or {}).get(feature, 0.0) for feature in range(self._size)])
+        return np.array(
+            [0.0 if values is None else values.get(feature, 0.0) for feature in range(self._size)]
+        )
 
     @abstractmethod
     def _new(self) -> Model: ...
@@ -87,7 +89,7 @@ class RiverLinear(RiverRegressor[linear_model.LinearRegression]):
         model.learn_one(_features(state["weights"]), 0.5)
         model.optimizer = adam
         adam.n_iterations = state["steps"]
-        adam.m, adam.v = (defaultdict(float, _features(state[name])) for name in ("mean", "square"))
+        adam.m, adam.v = (utils.VectorDict(_features(state[name])) for name in ("mean", "square"))
 
 
 class RiverPassiveAggressive(RiverRegressor[linear_model.PARegressor]):

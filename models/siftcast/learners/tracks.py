@@ -15,8 +15,10 @@ _FAINT = 0.01
 
 
 def typical_step(values: Floats) -> float:
-    """The series' unit: its mean absolute change of late. It is zero while the series is flat."""
+    """The series' unit: its mean absolute change of late. It is zero while the whole history is flat."""
     steps = np.abs(np.diff(values[-_SCALE_SPAN:]))
+    if not steps.any():  # a long solar night, whose end the season can still foretell
+        steps = np.abs(np.diff(values))
     return float(steps.sum()) / max(1, len(steps))
 
 
