@@ -45,6 +45,7 @@ class Engine:
         self._series: dict[str, Series] = {}
         self._changed: set[str] = set()
         self._removed: set[str] = set()
+        self._clock = 0  # the latest record timestamp
         self._first_expiry: float = math.inf  # no series expires before this
         self._reset: str | None = None
         self._reset_stamp: int | None = None
@@ -71,7 +72,8 @@ class Engine:
         else:
             self._touch(name)
         if stamp is not None:
-            series.stamp = stamp
+            # A series whose producer stamps records with old times is no less alive than the others.
+            series.stamp = self._clock = max(self._clock, stamp)
             self._first_expiry = min(self._first_expiry, self._expiry(series))
         return outputs + series.accept(screened)
 
@@ -126,10 +128,10 @@ class Engine:
 
     def state(self) -> State:
         """What belongs to no one series."""
-        return {"reset": self._reset, "reset_stamp": self._reset_stamp}
+        return {"clock": self._clock, "reset": self._reset, "reset_stamp": self._reset_stamp}
 
     def load(self, state: State) -> None:
-        self._reset, self._reset_stamp = state["reset"], state["reset_stamp"]
+        self._clock, self._reset, self._reset_stamp = state["clock"], state["reset"], state["reset_stamp"]
 
     def _admit(self, name: str) -> Series | Rejection:
         if len(self._series) >= (most := self.settings.limits.series):

@@ -20,7 +20,7 @@ DATA_BYTES = 1024
 DETAIL_CHARACTERS = 500
 _RATIO_DECIMALS = 3
 
-_encode = msgspec.json.Encoder().encode
+_encode = msgspec.json.Encoder(enc_hook=float).encode  # the hook is for NumPy's scalars
 
 
 def format_time(instant: int) -> str:
@@ -67,10 +67,10 @@ def encode_event(noticed: SeriesEvent) -> bytes:
             "time": to_datetime(noticed.time),
             "kind": event.kind,
             "component": event.component,
-            "period_seconds": _rounded(event.period_seconds, None),
-            "score": _rounded(event.score, None),
-            "observed": _rounded(event.observed, None),
-            "expected": _rounded(event.expected, None),
+            "period_seconds": event.period_seconds,
+            "score": event.score,
+            "observed": event.observed,
+            "expected": event.expected,
             "detail": event.detail,
         }
     )
@@ -117,9 +117,15 @@ def _excerpt(text: str) -> str:
 
 
 def _rounded(number: float | None, decimals: int | None) -> float | None:
-    if number is None:
-        return None
-    return float(number) if decimals is None else round(float(number), decimals) + 0.0  # never -0.0
+    if number is None or decimals is None:
+        return number
+    return round(float(number), decimals) + 0.0  # never -0.0
+
+
+def _all_rounded(numbers: Mapping[str, float | None], decimals: int | None) -> dict[str, float | None]:
+    if decimals is None:
+        return dict(numbers)
+    return {name: _rounded(number, decimals) for name, number in numbers.items()}
 
 
 def _listed(values: Floats, decimals: int | None) -> list[float]:
@@ -129,7 +135,7 @@ def _listed(values: Floats, decimals: int | None) -> list[float]:
 
 def _components(parts: Mapping[str, float], value: float, decimals: int | None) -> dict[str, float]:
     if decimals is None or not parts:
-        return {name: float(part) for name, part in parts.items()}
+        return dict(parts)
     rounded = {name: round(float(part), decimals) + 0.0 for name, part in parts.items()}
     # The rounding errors go to the largest component, where they matter least.
     largest = max(rounded, key=lambda name: abs(rounded[name]))
@@ -147,9 +153,7 @@ def _quality(quality: Quality, decimals: int | None) -> dict[str, Any]:
         "skill": _rounded(quality.skill, ratio),
         **{f"coverage{level}": _rounded(share, ratio) for level, share in quality.coverage.items()},
         "drift_score": _rounded(quality.drift_score, ratio),
-        "component_drift": {name: _rounded(score, ratio) for name, score in quality.component_drift.items()},
-        "component_energy": {
-            name: _rounded(share, ratio) for name, share in quality.component_energy.items()
-        },
+        "component_drift": _all_rounded(quality.component_drift, ratio),
+        "component_energy": _all_rounded(quality.component_energy, ratio),
         "learner_resets": quality.learner_resets,
     }

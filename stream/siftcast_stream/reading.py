@@ -19,7 +19,6 @@ REASONS = {
     "duplicate": "Its time or its slot already has a reading",
     "late": "Its series has moved on by more than `grid.lateness`",
     "time_jump": "Its time is far from its series' time, and later readings did not confirm it",
-    "scattered_series": "Its series is spread over several partitions",
     "model_failed": "The series' model raised an error, and starts again",
     "output_too_large": "Its forecast does not fit the topic",
     "internal_error": "A fault in siftcast itself",

@@ -109,6 +109,8 @@ class Series:
             )
         except InputError as error:
             return [Rejection("bad_value", f"at {format_time(slot.time)}: {error}", self.name)]
+        except (MemoryError, OSError):  # the machine's fault: a replay elsewhere would not repeat it
+            raise
         except Exception as error:  # whatever one model does, the other series go on
             detail = f"the model failed at {format_time(slot.time)} with {type(error).__name__}: {error}"
             self._restart(detail)

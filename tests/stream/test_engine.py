@@ -132,6 +132,15 @@ def test_a_slow_series_is_not_idle_and_expiry_can_be_off(sections):
     assert engine.names() == ["a", "b"]
 
 
+def test_a_backfill_with_old_record_timestamps_is_not_idle():
+    engine = make_engine()
+    engine.accept(reading(0, "live"), START)
+    engine = restored(engine)
+    engine.accept(reading(0, "backfill"), START - 400 * DAY)
+    engine.accept(reading(1, "live"), START + HOUR)
+    assert engine.names() == ["live", "backfill"]
+
+
 def test_the_hook_sees_a_series_before_it_changes():
     engine, seen = make_engine(), []
     engine.accept(reading(0))

@@ -4,6 +4,7 @@ import hashlib
 import json
 from collections.abc import Sequence
 from typing import Any, Self
+from zoneinfo import ZoneInfo
 
 from pydantic import Field, ModelWrapValidatorHandler, PrivateAttr, model_validator
 
@@ -64,6 +65,13 @@ class Settings(Section):
                 return rule.take
         return True
 
+    def zone_of(self, name: str) -> ZoneInfo:
+        """A series' zone, at far less cost than `for_series`."""
+        for rule in reversed(self.series):
+            if "timezone" in rule.model and rule.applies_to(name):
+                return ZoneInfo(rule.model["timezone"])
+        return self.model.zone
+
     def variants(self) -> list[SeriesSettings]:
         """The settings of a series that matches no rule, and then of one that matches each rule alone."""
         return [self._apply([]), *(self._apply([rule]) for rule in self.series)]
@@ -76,7 +84,10 @@ class Settings(Section):
     def fingerprint(self) -> str:
         """A hash of all that affects the engine's state or output."""
         chosen = self.model_dump(mode="json", include=_ENGINE_SECTIONS)
-        chosen["input"] = self.input.model_dump(mode="json", include={"counter", "stamps", "missing"})
+        chosen["input"] = self.input.model_dump(
+            mode="json", include={"counter", "stamps", "missing", "decimal"}
+        )
+        chosen["ruled"] = [variant.model.model_dump(mode="json") for variant in self.variants()[1:]]
         return hashlib.sha256(json.dumps(chosen, sort_keys=True).encode()).hexdigest()[:16]
 
     def _apply(self, rules: Sequence[SeriesRule]) -> SeriesSettings:

@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
-from siftcast.errors import InputError, SettingsError
+from siftcast.errors import InputError
 from siftcast_stream.inputs.numbers import is_missing, parse_number, quote
 from siftcast_stream.inputs.times import parse_time
 from siftcast_stream.reading import Reading, Rejection
@@ -70,7 +70,7 @@ class Record:
         return self.name(_PLACEHOLDER.sub(part, template))
 
     def own_time(self) -> int:
-        if self.stamp < 0:
+        if self.stamp <= 0:
             raise RecordError("bad_time", "the record has no timestamp")
         return self.stamp
 
@@ -78,15 +78,11 @@ class Record:
         """Read a time. One that names no zone is in the zone of its series."""
         if given is None:
             raise RecordError("bad_time", "the record has no time")
-        settings = self.settings
+        zone = self.settings.model.zone if series is None else self.settings.zone_of(series)
         try:
-            ruled = series is not None and settings.series and isinstance(given, str) and given[-1:] != "Z"
-            model = settings.for_series(series or "").model if ruled else settings.model
-            return parse_time(given, model.zone, unit)
+            return parse_time(given, zone, unit)
         except InputError as error:
             raise RecordError("bad_time", str(error)) from None
-        except SettingsError as error:
-            raise RecordError("bad_settings", str(error)) from None
 
     def number(self, given: Any, what: str = "the value") -> float:
         """Read a finite number, which may be spelled as text."""
