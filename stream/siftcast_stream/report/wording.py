@@ -35,12 +35,12 @@ def percent(ratio: float | None, *, signed: bool = False) -> str:
         return ">9,999%" if ratio > 0 else "<-9,999%"
     if 0 < ratio < 0.0005 and not signed:
         return "<0.1%"
-    return f"{ratio:{'+' if signed else ''},.{1 if abs(ratio) < 0.0995 else 0}%}"
+    return f"{ratio:{'+' if signed else ''}z,.{1 if abs(ratio) < 0.0995 else 0}%}"
 
 
 def fixed(value: float | None) -> str:
     """Write a figure that has no unit, such as R2 or MASE."""
-    return number(value) if value is None or abs(value) >= 10 else f"{value:.3f}"
+    return number(value) if value is None or abs(value) >= 10 else f"{value:z.3f}"
 
 
 def chance(p_value: float | None) -> str:

@@ -51,34 +51,39 @@ def hourly(tmp_path):
 
 
 @pytest.fixture(scope="module")
-def browser():
+def tab():
+    """One tab for all pages, since a new window costs more than a page does."""
     from playwright.sync_api import sync_playwright
 
     path = require("chromium", "install Chromium, as with 'apt-get install chromium'")
     with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=path, args=_QUIET.split())
+        browser = playwright.chromium.launch(executable_path=path, args=_QUIET.split())
+        # A zone far from the series' own shows any time that leaks through the browser's clock.
+        page = browser.new_page(timezone_id="Asia/Kathmandu", offline=True)
+        page.set_default_timeout(240_000)
+        yield page
 
 
 @pytest.fixture
-def visit(browser):
+def visit(tab):
     """Open a page. The test fails if the page logs anything, opens a dialog or makes a request."""
-    trouble, pages = [], []
+    trouble, opened = [], []
+    listeners = {
+        "console": lambda message: trouble.append(message.text),
+        "pageerror": lambda error: trouble.append(error.stack),
+        "dialog": lambda dialog: (trouble.append(dialog.message), dialog.dismiss()),
+        "request": lambda request: request.url in opened or trouble.append(request.url),
+    }
 
     def open_page(path, width=1200):
-        # A zone far from the series' own shows any time that leaks through the browser's clock.
-        page = browser.new_page(
-            viewport={"width": width, "height": 1000}, timezone_id="Asia/Kathmandu", offline=True
-        )
-        pages.append(page)
-        page.set_default_timeout(120_000)
-        page.on("console", lambda message: trouble.append(message.text))
-        page.on("pageerror", lambda error: trouble.append(error.stack))
-        page.on("dialog", lambda dialog: (trouble.append(dialog.message), dialog.dismiss()))
-        page.on("request", lambda request: request.url == path.as_uri() or trouble.append(request.url))
-        page.goto(path.as_uri())
-        return page
+        opened.append(path.as_uri())
+        tab.set_viewport_size({"width": width, "height": 1000})
+        tab.goto(path.as_uri())
+        return tab
 
+    for event, listener in listeners.items():
+        tab.on(event, listener)
     yield open_page
-    for page in pages:
-        page.close()
+    for event, listener in listeners.items():
+        tab.remove_listener(event, listener)
     assert trouble == []

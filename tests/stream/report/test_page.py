@@ -94,6 +94,7 @@ def test_100_000_readings_are_thinned_without_losing_a_peak_and_refined_on_zoom(
 
     page.clock.set_fixed_time("2100-01-01")  # on a busy machine, two clicks would be too far apart
     page.locator("#history .nsewdrag").dblclick(force=True)
+    page.clock.set_system_time("2100-01-01")
     assert drawn(page, "history", "actual") == whole
 
 

@@ -190,7 +190,7 @@ function drawByHour() {
   say("by-hour-title", `Error by time of day, ${label} ahead`);
   legend("by-hour", names.map(style));
   plot("by-hour", names.map((name) => curve(name, byHour.hours, unpack(byHour.mae[name]))), {
-    xaxis: axis({ dtick: 3, tick0: 0, ticksuffix: ":00", range: [-0.5, 23.5] }),
+    xaxis: axis({ dtick: byId("by-hour").clientWidth < 600 ? 6 : 3, tick0: 0, ticksuffix: ":00", range: [-0.5, 23.5] }),
     yaxis: axis({ rangemode: "tozero", hoverformat: ".4~g" }),
   });
 }

@@ -62,7 +62,7 @@ function axis(extra) {
 
 function plot(id, traces, layout) {
   const base = {
-    margin: { l: 48, r: 10, t: 8, b: 28 },
+    margin: { l: 48, r: 10, t: 8, b: 42 },
     font: { family: getComputedStyle(document.body).fontFamily, size: 12, color: colour("muted") },
     paper_bgcolor: colour("card"),
     plot_bgcolor: colour("card"),
@@ -216,9 +216,9 @@ class Timeline {
 
   // One panel for each of `rows`, which are [label, packed values, colour].
   stack(id, rows, extras = () => []) {
-    byId(id).style.height = `${rows.length * 104 + 40}px`;
+    byId(id).style.height = `${rows.length * 104 + 50}px`;
     this.watch(id, () => {
-      const layout = { annotations: [], hoversubplots: "axis", height: rows.length * 104 + 40 };
+      const layout = { annotations: [], hoversubplots: "axis", height: rows.length * 104 + 50 };
       const traces = rows.flatMap(([label, packed, color], row) => {
         const suffix = row ? row + 1 : "";
         const top = 1 - row / rows.length;
