@@ -4,6 +4,7 @@ It starts its own Kafka and Redis, as the tests do. Exits with 1 if anything was
 """
 
 import argparse
+import math
 import random
 import shutil
 import sys
@@ -34,9 +35,13 @@ def make_plan(count: int, seed: int) -> list[str]:
     return plan[:count]
 
 
-def announced(plan: list[str]) -> Iterator[str]:
+def announced(plan: list[str], minutes: float) -> Iterator[str]:
+    """Cuts `plan` short when the time is up."""
     began = time.monotonic()
     for number, fault in enumerate(plan, 1):
+        if time.monotonic() - began > 60 * minutes:
+            del plan[number - 1 :]
+            return
         print(f"{time.monotonic() - began:5.0f} s  {number}/{len(plan)} {fault}", file=sys.stderr, flush=True)
         yield fault
 
@@ -46,6 +51,8 @@ def main() -> None:
     parser.add_argument("--faults", type=int, default=200)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--without", choices=GUARDS, help="take a guard out, to see the run fail")
+    parser.add_argument("--timeout", type=int, default=2, help="seconds of a session; more on a busy machine")
+    parser.add_argument("--minutes", type=float, default=math.inf, help="cause no more faults after this")
     options = parser.parse_args()
     plan, folder = make_plan(options.faults, options.seed), Path(tempfile.mkdtemp(prefix="siftcast-faults-"))
     print(f"logs are in {folder}, and stay there if the run fails", file=sys.stderr)
@@ -55,7 +62,14 @@ def main() -> None:
         Launcher() as launcher,
     ):
         outcome = run_faults(
-            kafka, redis, launcher, folder, announced(plan), seed=options.seed, without=options.without
+            kafka,
+            redis,
+            launcher,
+            folder,
+            announced(plan, options.minutes),
+            seed=options.seed,
+            without=options.without,
+            timeout=options.timeout,
         )
     print("| Fault | Times |\n|---|--:|")
     for fault, times in sorted(Counter(plan).items()):

@@ -41,7 +41,8 @@ controller.quorum.bootstrap.servers={controller}
 ssl.keystore.type=PEM
 ssl.keystore.location={folder}/keystore.pem
 sasl.enabled.mechanisms=PLAIN,SCRAM-SHA-512
-listener.name.sasl_ssl.plain.sasl.jaas.config={modules}.plain.PlainLoginModule required user_{user}="{password}";
+listener.name.sasl_ssl.plain.sasl.jaas.config={modules}.plain.PlainLoginModule required \
+user_{user}="{password}";
 listener.name.sasl_ssl.scram-sha-512.sasl.jaas.config={modules}.scram.ScramLoginModule required;
 auto.create.topics.enable=false
 offsets.topic.replication.factor=1

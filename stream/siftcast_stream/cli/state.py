@@ -45,9 +45,7 @@ def list_(state: options.StateUrl = None, config: options.Config = None, sets: o
         print("  ".join(map(str.ljust, row, widths)).rstrip())
     for (_, name), count in sorted(Counter(home[:2] for home in homes).items()):
         if count > 1:
-            say(
-                f"warning: {name!r} has models in {count} partitions: its records need one key and one partitioner"
-            )
+            say(f"warning: {name!r} has models in {count} partitions: its records must all go to one")
     survey.finish()
 
 

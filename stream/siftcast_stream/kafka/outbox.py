@@ -53,8 +53,8 @@ class Outbox:
         if size + size // 100 + _FRAMING <= self.limits[topic]:
             return output, Message(topic, key, value)
         detail = (
-            f"the message for {format_time(time)} has {size:,} bytes and {topic} takes {self.limits[topic]:,}: "
-            "raise the topic's max.message.bytes, shorten the horizon or set publish.decimals"
+            f"the message for {format_time(time)} has {size:,} bytes, too many for {topic}: "
+            f"raise its max.message.bytes from {self.limits[topic]}, or shorten the horizon"
         )
         return self.pack(record, Rejection("output_too_large", detail, output.series))
 

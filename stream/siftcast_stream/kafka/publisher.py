@@ -29,12 +29,12 @@ class Publisher:
     """
 
     def __init__(self, settings: KafkaSettings, identity: str, limits: Mapping[str, int]) -> None:
-        self._seconds = seconds(settings.session_timeout)
+        self._seconds = seconds(settings.transaction_timeout)
         self._producer = open_producer(
             settings,
             transactional_id=identity,
             transaction_timeout_ms=round(1000 * self._seconds),
-            max_block_ms=round(1000 * self._seconds),
+            max_block_ms=round(1000 * max(self._seconds, seconds(settings.connect_timeout))),
             max_request_size=max(limits.values()),
             batch_size=min(_BATCH_BYTES, min(limits.values()) // 2),
             linger_ms=1000,  # a transaction flushes when it has sent everything: full batches compress best
@@ -47,8 +47,8 @@ class Publisher:
         except KafkaError as error:
             self.close()
             hint = (
-                " Fewer than three brokers need transaction.state.log.replication.factor and "
-                "transaction.state.log.min.isr set to match."
+                " If there are fewer than three brokers, see to transaction.state.log.replication.factor "
+                "and transaction.state.log.min.isr."
             ) * isinstance(error, KafkaTimeoutError)
             raise BrokerError(f"cannot start transactions: {describe(error)}{hint}") from error
 

@@ -16,6 +16,7 @@ from weakref import WeakKeyDictionary
 from siftcast.errors import SnapshotError
 from siftcast.state import State
 from siftcast_stream.kafka.partition import Partition
+from siftcast_stream.kafka.scatter import ScatterWatch, saved_elsewhere
 from siftcast_stream.monitoring import Monitor
 from siftcast_stream.settings import Settings
 from siftcast_stream.settings.state import seconds
@@ -31,9 +32,10 @@ _RETRY_SECONDS = 5.0
 
 
 class _Cut:
-    def __init__(self, partition: Partition, store: Store, prefix: str, writer: ThreadPoolExecutor) -> None:
+    def __init__(self, partition: Partition, store: Store, group: str, writer: ThreadPoolExecutor) -> None:
         self.partition, self._writer, self.began = partition, writer, time.monotonic()
-        self._lineage = lineage = partition.lineage
+        self._group, self._lineage = group, (lineage := partition.lineage)
+        prefix = snapshot_name(group, *partition.key, "")
         self._snapshot = Snapshot(store, prefix + lineage.id)
         self._parent = Snapshot(store, prefix + lineage.parent) if lineage.parent else None
         self._offset, self._shared = partition.position, partition.engine.state()
@@ -41,6 +43,9 @@ class _Cut:
         unchanged = (partition.saved.keys() - partition.changed).intersection(self._names)
         self.parts = {name: partition.saved[name] for name in unchanged}
         self._uncopied = set(self._names) - unchanged
+        self._newcomers = self._uncopied - partition.saved.keys()
+        self.elsewhere: dict[str, str] = {}
+        """The newcomers that another partition has too."""
         self._writes: deque[Future[None]] = deque()
         self._failure: Exception | None = None
         self.outcome: Future[None] | None = None
@@ -89,14 +94,17 @@ class _Cut:
         with suppress(SnapshotError):  # one that cannot be read stays
             if self._parent and self._parent.manifest():
                 self._parent.store.delete(self._parent.name)
+        if self._newcomers and self._lineage.partitions > 1:
+            key = self.partition.key
+            self.elsewhere = saved_elsewhere(self._snapshot.store, self._group, key, self._newcomers)
 
 
 class Saver:
     """Takes one partition's snapshot at a time, each when it is due."""
 
-    def __init__(self, settings: Settings, store: Store, monitor: Monitor) -> None:
+    def __init__(self, settings: Settings, store: Store, monitor: Monitor, scatter: ScatterWatch) -> None:
         self._group, self._interval = settings.kafka.group, seconds(settings.state.interval)
-        self._store, self._monitor = store, monitor
+        self._store, self._monitor, self._scatter = store, monitor, scatter
         self._writer = ThreadPoolExecutor(1, "snapshots")
         self._due: WeakKeyDictionary[Partition, float] = WeakKeyDictionary()
         self._cut: _Cut | None = None
@@ -134,8 +142,7 @@ class Saver:
         self._writer.shutdown()
 
     def _begin(self, partition: Partition) -> None:
-        prefix = snapshot_name(self._group, *partition.key, "")
-        self._cut = _Cut(partition, self._store, prefix, self._writer)
+        self._cut = _Cut(partition, self._store, self._group, self._writer)
 
     def _finish(self) -> BaseException | None:
         cut = self._cut
@@ -157,6 +164,7 @@ class Saver:
                 log.info("snapshots are being saved again", extra=where)
             self._failing = False
             self._monitor.timed("snapshot", now - cut.began)
+            self._scatter.see_saved(partition.key, cut.elsewhere)
             if owned:
                 self._monitor.snapshotted(*partition.key)
         elif isinstance(error, MissingPartsError):
@@ -164,7 +172,7 @@ class Saver:
             partition.saved = {
                 name: part for name, part in cut.parts.items() if part.checksum not in error.checksums
             }
-            wait = 0
+            wait = min(wait, 1.0)
         elif isinstance(error, SnapshotError):
             kind = "snapshot_unusable"
             log.error(

@@ -2,20 +2,39 @@
 
 import logging
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping, Set
+from contextlib import suppress
 from typing import Any
+
+from kafka import TopicPartition
+
+from siftcast.errors import SiftcastError
+from siftcast_stream.state.snapshot import Snapshot
+from siftcast_stream.state.store import Store, snapshot_name
 
 log = logging.getLogger(__name__)
 
 _QUIET_SECONDS = 60
 _REMEDY = (
     "Each partition forecasts from its own share of the readings alone. Give all records of a series the "
-    "same key (in Telegraf, routing_tag), or use an input topic with one partition"
+    "same key (in Telegraf, routing_tag) and partitioner (in librdkafka, partitioner=murmur2_random), "
+    "or use an input topic with one partition"
 )
 
 
+def saved_elsewhere(store: Store, group: str, key: TopicPartition, series: Set[str]) -> dict[str, str]:
+    """Find those of `series` that are in another partition's snapshot, and which partition that is."""
+    prefix, found = snapshot_name(group, key.topic, ""), dict[str, str]()
+    with suppress(SiftcastError):  # whoever needs that snapshot reports it
+        for name in store.names(prefix):
+            other = name.removeprefix(prefix).partition("/")[0]
+            if other != str(key.partition) and (manifest := Snapshot(store, name).manifest()):
+                found |= dict.fromkeys(series & manifest.series.keys(), other)
+    return found
+
+
 class ScatterWatch:
-    """Keys count too, because the other partition of a series may belong to another worker."""
+    """Keys and snapshots count too, because the other partition of a series may belong to another worker."""
 
     def __init__(self, report: Callable[[str], None]) -> None:
         self._report = report
@@ -37,14 +56,18 @@ class ScatterWatch:
             elif before != home:
                 self._say("rekeyed", series, record, "arrives under several keys, and so in any partition")
 
+    def see_saved(self, key: TopicPartition, elsewhere: Mapping[str, str]) -> None:
+        for series, other in elsewhere.items():
+            self._say("split", series, key, f"has models in partitions {other} and {key.partition}")
+
     def forget(self, names: Iterable[str]) -> None:
         for name in names:
             self._homes.pop(name, None)
 
-    def _say(self, symptom: str, series: str, record: Any, sign: str) -> None:
+    def _say(self, symptom: str, series: str, place: Any, sign: str) -> None:
         kind, now = "scattered_series", time.monotonic()
         self._report(kind)
         if now >= self._quiet_until.get(symptom, 0):
             self._quiet_until[symptom] = now + _QUIET_SECONDS
-            where = {"topic": record.topic, "partition": record.partition, "series": series, "problem": kind}
+            where = {"topic": place.topic, "partition": place.partition, "series": series, "problem": kind}
             log.error("the series %r %s. %s", series, sign, _REMEDY, extra=where)

@@ -26,6 +26,7 @@ from siftcast_stream.kafka.scatter import ScatterWatch
 from siftcast_stream.monitoring import Monitor
 from siftcast_stream.outputs import Output
 from siftcast_stream.settings import Settings
+from siftcast_stream.settings.state import seconds
 from siftcast_stream.state.store import Store
 
 log = logging.getLogger(__name__)
@@ -62,7 +63,7 @@ class Worker:
         self._settings, self._store, self._monitor = settings, store, monitor
         self._identity = f"{settings.kafka.group}-{uuid.uuid4().hex}"
         self._parser, self._scatter = FeedParser(settings), ScatterWatch(monitor.problem)
-        self._saver = None if store is None else Saver(settings, store, monitor)
+        self._saver = None if store is None else Saver(settings, store, monitor, self._scatter)
         self._membership = Membership(settings.kafka)
         self._link: _Link | None = None
         self._term: Term | None = None
@@ -71,6 +72,7 @@ class Worker:
         self._pending: dict[TopicPartition, _Pending] = {}
         self._active: dict[TopicPartition, Partition] = {}
         self._batch_records, self._assumed_limit = 1, DEFAULT_LIMIT
+        self._commit_seconds = seconds(settings.kafka.transaction_timeout) / 2
         self._progress_due = self._probe_due = 0.0
 
     def run(self, stop: Event) -> None:
@@ -94,27 +96,28 @@ class Worker:
         now = time.monotonic()
         busy = (self._saver and self._saver.busy) or any(p.not_before <= now for p in self._pending.values())
         records = self._membership.poll(_BUSY_SECONDS if busy else _IDLE_SECONDS, self._batch_records)
+        self._probe(link, heard=bool(records))
         term = self._membership.term
         if term is None or term is not self._term:
             self._enter(term, link)  # the records are dropped, and read again after recovery
             return
-        batches = self._forecast(records)
+        began = time.monotonic()
+        batches = {key: self._active[key].take(taken, self._parser) for key, taken in records.items()}
+        forecasting = time.monotonic() - began
         self._recover()
         self._follow_progress()
-        self._probe(link, heard=bool(records))
+        began = time.monotonic()
         self._commit(batches, term, link)
+        self._resize(sum(map(len, records.values())), forecasting, time.monotonic() - began)
         if self._saver:
             self._saver.advance(self._active.values())
         self._monitor.set_ready(not self._pending and not any(p.replaying for p in self._active.values()))
 
-    def _forecast(self, records: Mapping[TopicPartition, list[Any]]) -> dict[TopicPartition, Batch]:
-        """Also size the next poll, so that a batch takes about the same time whatever the model costs."""
-        began = time.monotonic()
-        batches = {key: self._active[key].take(taken, self._parser) for key, taken in records.items()}
-        if count := sum(map(len, records.values())):
-            fitting = int(count * _BATCH_SECONDS / max(time.monotonic() - began, 1e-6))
-            self._batch_records = max(1, min(fitting, 4 * self._batch_records, _BATCH_RECORDS))
-        return batches
+    def _resize(self, count: int, forecasting: float, committing: float) -> None:
+        """Size the next poll to take about the same time with any model, and to commit well in time."""
+        if count:
+            load = max(forecasting / _BATCH_SECONDS, committing / self._commit_seconds, 1e-6)
+            self._batch_records = max(1, min(int(count / load), 4 * self._batch_records, _BATCH_RECORDS))
 
     def _commit(self, batches: Mapping[TopicPartition, Batch], term: Term, link: _Link) -> None:
         began, messages = time.monotonic(), []
@@ -220,6 +223,7 @@ class Worker:
         kind = "transaction" if isinstance(error, TransactionError) else "broker"
         log.warning("going back to the committed offsets: %s", describe(error), extra={"problem": kind})
         self._monitor.problem(kind)
+        self._batch_records = 1  # the batch may have been too much for the time allowed
         if isinstance(error.__cause__, MessageSizeTooLargeError):
             self._assumed_limit = max(SMALLEST_LIMIT, self._assumed_limit // 2)
         self._disconnect()

@@ -42,7 +42,9 @@ class KafkaSettings(Section):
     connect_timeout: Wait = "10s"
     """How long to look for a broker before giving up."""
     session_timeout: Wait = "20s"
-    """How long a worker may be silent before it loses its partitions and its open transaction."""
+    """How long a worker may be silent before it loses its partitions."""
+    transaction_timeout: Wait = "20s"
+    """How long a transaction may take. One that a dead worker left open holds up readers for this long."""
     tls: bool = False
     """Encrypt the connections and verify the brokers' certificates. `ca_file` and `cert_file` imply it."""
     ca_file: Path | None = None

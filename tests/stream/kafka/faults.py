@@ -40,8 +40,11 @@ class Outcome:
     """The logs of workers that ended by themselves."""
 
 
-def run_faults(kafka, redis, launcher, folder: Path, plan: Iterable[str], *, seed=0, without=None) -> Outcome:
-    settings = {"state.url": redis.url, "kafka.session_timeout": "2s", "state.interval": "1s"}
+def run_faults(
+    kafka, redis, launcher, folder: Path, plan: Iterable[str], *, seed=0, without=None, timeout=2
+) -> Outcome:
+    settings = {"state.url": redis.url, "state.interval": "1s"}
+    settings |= {"kafka.session_timeout": f"{timeout}s", "kafka.transaction_timeout": f"{2 * timeout}s"}
     with Rig(kafka, launcher, folder / "disturbed", PARTITIONS, settings) as rig:
         saboteur = _Saboteur(rig, redis, random.Random(seed), without)
         with _Feeder(rig, random.Random(seed)):

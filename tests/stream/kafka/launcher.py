@@ -4,6 +4,7 @@ This process loads the product once and forks a worker for each request on stdin
 imports at each of hundreds of restarts. The product knows nothing of it.
 """
 
+import faulthandler
 import functools
 import json
 import os
@@ -121,6 +122,7 @@ def _become_worker(request):
         log = os.open(request["log"], os.O_WRONLY | os.O_CREAT | os.O_APPEND)
         os.dup2(log, 1)
         os.dup2(log, 2)
+        faulthandler.register(signal.SIGUSR1)
         os.environ.update(request["environment"])
         _lay_traps(Path(request["traps"]))
         if request["without"]:

@@ -7,6 +7,7 @@ import random
 import signal
 import subprocess
 import sys
+import time
 from collections import defaultdict
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
@@ -180,7 +181,13 @@ class Rig:
             assert self.running(), f"no worker is left:\n{self.workers[-1].log.read_text()}"
             return all(offset >= end for offset, end in zip(self.committed(), ends, strict=True))
 
-        wait_until(caught_up, seconds, f"the group in {self.folder} to reach {ends}")
+        try:
+            wait_until(caught_up, seconds, f"the group in {self.folder} to reach {ends}")
+        except TimeoutError:
+            for worker in self.running():
+                worker.send(signal.SIGUSR1)  # writes its threads' stacks to its log
+            time.sleep(3)
+            raise
 
     def published(self, kind: str) -> dict[bytes, list[bytes]]:
         """The committed records of the `forecast`, `event` or `reject` topic, in order for each key."""

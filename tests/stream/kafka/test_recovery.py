@@ -165,7 +165,9 @@ def test_redis_down_delays_snapshots_and_never_forecasts(rig, redis):
     worker.logged("saved again")
     client = redis.client()
     client.flushall()  # under a running, idle worker
-    wait_until(lambda: any(client.hexists(key, "manifest") for key in client.keys()), PATIENCE, "a snapshot")
+    wait_until(
+        lambda: any(client.hexists(key, "manifest") for key in client.scan_iter()), PATIENCE, "a snapshot"
+    )
 
 
 def test_a_partition_waits_for_redis_rather_than_lose_its_learning(rig, redis):

@@ -7,6 +7,7 @@ from siftcast_stream.engine import Engine
 from siftcast_stream.kafka import saver as saving
 from siftcast_stream.kafka.lineage import Lineage
 from siftcast_stream.kafka.partition import Partition
+from siftcast_stream.kafka.scatter import ScatterWatch
 from siftcast_stream.monitoring import Monitor
 from siftcast_stream.state.format import encode_state
 from siftcast_stream.state.snapshot import Snapshot
@@ -27,7 +28,8 @@ def parts(tmp_path):
     partition = Partition(TopicPartition("t", 0), None, engine, lineage, 30, 30)
     partition.committed = partition.mark
     snapshot = Snapshot(store, snapshot_name(settings.kafka.group, "t", 0, "l"))
-    return saving.Saver(settings, store, Monitor(settings)), partition, snapshot
+    monitor = Monitor(settings)
+    return saving.Saver(settings, store, monitor, ScatterWatch(monitor.problem)), partition, snapshot
 
 
 def step(partition, name, index):

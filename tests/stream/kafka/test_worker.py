@@ -143,6 +143,15 @@ def test_a_feed_that_scatters_a_series_is_reported_with_the_remedy(make_rig, kaf
     assert "same key" in entry["message"]
 
 
+def test_a_series_split_between_two_workers_is_found_in_their_snapshots(make_rig, kafka, redis_server):
+    rig = make_rig(2, {"state.url": redis_server.url})
+    workers = [rig.start(), rig.start()]
+    for worker in workers:
+        worker.logged("assigned 1 partitions")
+    kafka.produce(rig.input, [(*reading("a", number), number) for number in range(2)])
+    wait_until(lambda: any("scattered_series" in each.problems() for each in workers), PATIENCE, "the report")
+
+
 def test_a_new_group_can_start_at_the_end(make_rig):
     rig = make_rig(settings={"kafka.start": "latest"})
     rig.feed("a", 0, 5)

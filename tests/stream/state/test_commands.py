@@ -16,8 +16,8 @@ from tests.stream.state.fixture import forecasts, settings_for
 def folder(tmp_path):
     settings = settings_for(tmp_path / "state")
     engine = Engine(settings)
-    for series in ("meter", "pump"):
-        forecasts(engine, 0, 60, series)
+    forecasts(engine, 0, 60, "meter")
+    forecasts(engine, 24, 84, "pump")
     save_run(settings, engine)
     return tmp_path / "state"
 
@@ -73,7 +73,7 @@ def test_list_and_show(state):
     shown = json.loads(state("show", "pump")[1])
     assert (shown["series"], shown["origin"], shown["stored_readings"]) == (
         "pump",
-        "2026-01-03T11:00:00Z",
+        "2026-01-04T11:00:00Z",
         60,
     )
     status, _, err = state("show", "absent")
