@@ -69,7 +69,7 @@ _PERIODS = (
 _BETWEEN = r"(?:t|[_:-]|,? +(?:at |um |- |@ )?|,)"
 _FORMS = (
     *(rf"{date}(?:(?: {_WEEKDAY})?{_BETWEEN}{_CLOCK}{_ZONE})?" for date in _DATES),
-    rf"(?P<year>0000)-?(?P<month>00)-?(?P<day>00)[t _-]?(?P<hour>00)(?:(?P<minute>00)(?P<second>00)?)?"
+    rf"(?P<year>0000)-?(?P<month>00)-?(?P<day>00)[t _:-]?(?P<hour>00)(?:(?P<minute>00)(?P<second>00)?)?"
     rf"(?:(?<=000000)\.(?P<fraction>0{{1,9}}))?{_ZONE}",
     *_PERIODS,
     rf"{_CLOCK}",

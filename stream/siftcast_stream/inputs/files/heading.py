@@ -8,12 +8,12 @@ from dataclasses import dataclass
 from siftcast.errors import InputError
 from siftcast_stream.inputs.files.delimited import BLANKS, Rows
 from siftcast_stream.inputs.files.sheet import Kind, kind_of, plain_name, words_of
-from siftcast_stream.inputs.files.vocabulary import mentions_time
+from siftcast_stream.inputs.files.vocabulary import means_time, mentions_time, time_part
 
 _TIMES = (Kind.DATE, Kind.CLOCK)
 _UNIT = re.compile(
     r"[(\[].*[)\]]|.*(?:yy|hh:).*|[-=:_ ]+|[kmg]?(?:wh?|varh?|va|pa|hz)|°.*|%|m/s|m[3³]|hpa|ppm|mm|utc|units?"
-    r"|string|double|float\d*|long|int\d*",
+    r"|counter|analog|string|double|float\d*|long|int\d*",
     re.IGNORECASE,
 )
 
@@ -82,8 +82,8 @@ def find_heading(rows: Rows, separator: str | None, wanted: Collection[str]) -> 
     start = next(
         index for index in range(header + 1, first + 1) if any(kind in data for kind in kinds[index])
     )
-    above = [cells for _, cells in rows[max(0, header - 1) : start]]
-    titles = _align(_names(rows[header][1], above, body, separator), body, width, separator, rows[header][0])
+    below = [cells for _, cells in rows[header:start]]
+    titles = _align(_names(rows[header][1], below, body, separator), body, width, separator, rows[header][0])
     titles += [""] * (key + 1 - len(titles))
     return Heading(tuple(titles), rows[header][0], rows[start][0], key, False)
 
@@ -117,14 +117,15 @@ def _find_body(rows: list[list[str]], kinds: list[list[Kind]]) -> _Body | None:
 def _score(cells: list[str], kinds: list[Kind], body: _Body, wanted: Collection[str]) -> float:
     """Rate a row as the header: it has a different word over each column, and they are names, not units."""
     width = max(map(len, body.rows[-20:]))
-    names = [cell.strip() for cell in cells[: width + 1]]
+    names = [cell.strip() for cell in cells[: max(map(filled_width, body.rows[-20:])) + 1]]
     if body.has_time(kinds) or (sum(map(bool, names)) < 2 and width > 1 and not _names_a_number(names, body)):
         return 0.0
     worth = {
         name: 1.0 if kind != Kind.NUMBER else 0.4 for name, kind in zip(names, kinds, strict=False) if name
     }
     score = sum(0.3 if _UNIT.fullmatch(name) else value for name, value in worth.items())
-    score += 1.5 * any(mentions_time(words_of(name)) for name in names if len(name) < 40 and ":" not in name)
+    labels = [words_of(name) for name in names if len(name) < 40 and ":" not in name]
+    score += 1.5 * any(mentions_time(words) or time_part(words) == "month" for words in labels)
     score += 100 * sum(plain_name(name) in wanted for name in worth)
     return score * (0.7 if cells[0].startswith("#") else 1) * (0.5 if filled_width(cells) > width + 1 else 1)
 
@@ -139,13 +140,10 @@ def _names(header: list[str], near: list[list[str]], body: _Body, separator: str
     if names[0] == "#" and separator == BLANKS:
         names = names[1:] or [""]
     names[0] = names[0].lstrip("# ")
-    for cells in near:  # a header of two rows may name the time in either
+    for cells in near:  # a header of several rows may name the time in any
         for place in body.times:
-            if (
-                place < min(len(names), len(cells))
-                and not names[place]
-                and mentions_time(words_of(cells[place]))
-            ):
+            words = words_of(cells[place]) if place < min(len(names), len(cells)) else []
+            if means_time(words) and not mentions_time(words_of(names[place])):
                 names[place] = cells[place].strip()
     return names
 

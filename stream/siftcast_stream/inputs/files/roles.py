@@ -13,6 +13,8 @@ from siftcast_stream.inputs.files.vocabulary import means_index, means_series, m
 from siftcast_stream.inputs.numbers import quote
 from siftcast_stream.settings.input import InputSettings
 
+_PART_SPANS = {"year": range(1900, 2200), "month": range(1, 13), "hour": range(25)}
+
 
 @dataclass(frozen=True, slots=True)
 class Roles:
@@ -93,10 +95,13 @@ def _only_value(free: list[Column], sheet: Sheet, time: TimeColumns) -> Column:
 
 def _is_bookkeeping(column: Column) -> bool:
     """Whether it numbers the rows, identifies something, or tells the time once more."""
-    if means_time(column.words) or time_part(column.words) in ("year", "month", "hour"):
-        return True
+    numbers = rough_numbers(islice(column, 100))
+    moves = np.diff(numbers)
+    if means_time(column.words):  # `T` may also be a temperature, and `HR` a heart rate
+        return bool(np.all(numbers >= 1e8) or np.all(moves > 0))
+    if span := _PART_SPANS.get(time_part(column.words) or ""):
+        return all(number in span for number in numbers.tolist())
     if not means_index(column.words):
         return False
-    moves = np.diff(rough_numbers(islice(column, 100)))
     counts = bool(np.all(moves % 1 == 0) and np.mean(moves == 1) >= 0.8) if len(moves) else True
     return counts or column.words[-1:] == ["id"]

@@ -1,13 +1,14 @@
 """Which columns hold the time."""
 
 import re
-from dataclasses import dataclass, field
-from datetime import UTC
+from dataclasses import dataclass, field, replace
+from datetime import UTC, tzinfo
 from itertools import islice
 from typing import Literal, TypeAlias
 
 import numpy as np
 
+from siftcast.arrays import Ints
 from siftcast.errors import InputError
 from siftcast_stream.inputs.files.sheet import Column, Kind, Sheet, listing
 from siftcast_stream.inputs.files.values import rough_numbers
@@ -16,6 +17,7 @@ from siftcast_stream.inputs.files.vocabulary import (
     means_time,
     mentions_period,
     mentions_time,
+    mentions_zone,
     time_part,
 )
 from siftcast_stream.inputs.numbers import quote
@@ -36,22 +38,39 @@ class TimeColumns:
     within_day: str | None = None
     """A clock time, or the number of a period, beside a date."""
     parts: dict[str, str] = field(default_factory=dict)
+    zone: str | None = None
+    """A column of offsets, or of names such as EST."""
 
     @property
     def names(self) -> list[str]:
-        return [name for name in (self.main, *self.parts.values(), self.within_day) if name]
+        return [name for name in (self.main, *self.parts.values(), self.within_day, self.zone) if name]
 
 
 def find_time(sheet: Sheet, settings: InputSettings, taken: list[Column]) -> TimeColumns:
     """Return the time columns that the settings name, or else the likeliest ones that are not `taken`."""
     free = [column for column in sheet.columns if column not in taken and column.kind != Kind.EMPTY]
     if settings.time:
-        return _named([sheet.find(name, "--time") for name in settings.time], free, settings)
+        found = _named([sheet.find(name, "--time") for name in settings.time], free, settings)
+    else:
+        found = _unasked(sheet, free, taken, settings)
+    zones = (c.name for c in free if c.name not in found.names and mentions_zone(c.words) and _holds_zones(c))
+    return replace(found, zone=next(zones, None)) if found.form in ("spelled", "parts") else found
+
+
+def zone_offsets(column: Column, zone: tzinfo) -> Ints:
+    """Return the offset that each cell names, or NONE."""
+    clocks = ([f"00:00:00 {cell.strip()}" for cell in cells] for cells in column.chunks())
+    return read_stamps(clocks, len(column), zone, dated=False).offset
+
+
+def _holds_zones(column: Column) -> bool:
+    return column.kind == Kind.WORD and _most(list(zone_offsets(Column("", column.sample), UTC) != NONE))
+
+
+def _unasked(sheet: Sheet, free: list[Column], taken: list[Column], settings: InputSettings) -> TimeColumns:
     forms = {column: form for column in free if (form := _unasked_form(column, sheet, settings))}
     dated = [column for column in forms if forms[column] != "order"]
-    parts = {
-        part: column.name for column in free[::-1] if (part := time_part(column.words)) and _is_part(column)
-    }
+    parts = _parts(free)
     if dated and (any(not time_part(column.words) for column in dated) or len(parts) < 2):
         main = max(dated, key=_merit)
         within = _within_day(main, forms[main], free)
@@ -74,9 +93,7 @@ def find_time(sheet: Sheet, settings: InputSettings, taken: list[Column]) -> Tim
 
 
 def _named(columns: list[Column], free: list[Column], settings: InputSettings) -> TimeColumns:
-    parts = {
-        part: column.name for column in columns if (part := time_part(column.words)) and _is_part(column)
-    }
+    parts = _parts(columns)
     if len(columns) > 2 or {"year", "month"} == set(parts):
         rest = [column for column in columns if column.name not in parts.values()]
         if "year" in parts and len(rest) <= 1 and all(column.kind == Kind.CLOCK for column in rest):
@@ -145,26 +162,31 @@ def _unasked_form(column: Column, sheet: Sheet, settings: InputSettings) -> Form
     if sum(other.kind == Kind.NUMBER for other in sheet.columns) < 2:
         return None
     form = _form(column, settings)
+    sizes = rough_numbers(islice(column, 200))
+    moves = np.sign(np.diff(sizes))
+    steady = abs(moves.sum()) >= 0.8 * np.abs(moves).sum() and (moves.any() or len(sizes) == 1)
     if means_time(column.words):
-        return form
+        return form if steady or form != "order" else None
     if form in ("months", "spelled") and time_part(column.words) in ("year", "month", "day"):
         return form
     if form in ("order", "serial"):
         return None
     if mentions_time(column.words):
         return form if form != "months" and not settings.time_unit else None
-    if any(other.kind == Kind.DATE or means_time(other.words) for other in sheet.columns):
+    if any(
+        other.kind == Kind.DATE or (means_time(other.words) and mentions_time(other.words))
+        for other in sheet.columns
+    ):
         return None
-    sizes = rough_numbers(list(islice(column, 200)))
-    moves = np.sign(np.diff(sizes))
-    steady = abs(moves.sum()) >= 0.8 * np.abs(moves).sum() and (moves.any() or len(sizes) == 1)
     recent = (
         form != "epoch"
         or settings.time_unit
         or _most([re.match(r"1\d{9}(\d{3})*\b", cell) for cell in column.sample])
     )
     return (
-        form if steady and recent and (first or (form == "epoch" and not means_index(column.words))) else None
+        form
+        if steady and recent and (first or (form != "months" and not means_index(column.words)))
+        else None
     )
 
 
@@ -196,7 +218,8 @@ def _within_day(date: Column, form: Form, columns: list[Column]) -> Column | Non
     if len(set(dates)) == len(dates) > 3:
         return None
     if len(dates) <= 3:
-        periods = [column for column in periods if time_part(column.words) or means_time(column.words)]
+        hours = [c for c in periods if time_part(c.words) and rough_numbers(c.sample).max() <= 24]
+        periods = hours or [column for column in periods if means_time(column.words)]
     repeating = [c for c in periods if len(set(islice(c, 5000))) <= 1500 and _tells_apart(c, dates)]
     return next(iter([*(c for c in clocks if mentions_time(c.words)), *clocks, *repeating]), None)
 
@@ -206,6 +229,15 @@ def _tells_apart(period: Column, dates: list[str]) -> bool:
     numbers = rough_numbers(period.sample)
     whole = not (numbers % 1).any() or means_time(period.words)
     return whole and (len(dates) <= 3 or len(set(zip(dates, cells, strict=True))) > 1.5 * len(set(dates)))
+
+
+def _parts(columns: list[Column]) -> dict[str, str]:
+    parts: dict[str, str] = {}
+    for column in columns:
+        part = "minute" if column.words == ["mm"] and "hour" in parts else time_part(column.words)
+        if part and _is_part(column):
+            parts.setdefault(part, column.name)
+    return parts
 
 
 def _is_part(column: Column) -> bool:

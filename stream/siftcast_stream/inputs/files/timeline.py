@@ -14,7 +14,7 @@ from siftcast.step import DAY, HOUR, MINUTE, SECOND
 from siftcast_stream.inputs.files.date_order import describe_order, find_order, has_open_order
 from siftcast_stream.inputs.files.local import offsets
 from siftcast_stream.inputs.files.sheet import Column, Kind, Sheet
-from siftcast_stream.inputs.files.time_columns import TimeColumns
+from siftcast_stream.inputs.files.time_columns import TimeColumns, zone_offsets
 from siftcast_stream.inputs.files.values import NumberReader
 from siftcast_stream.inputs.files.vocabulary import means_time, time_part
 from siftcast_stream.inputs.numbers import quote
@@ -73,7 +73,10 @@ class Timeline:
         if self.columns.within_day:
             walls = self._add_time_of_day(walls, named[self.columns.within_day], sheet)
         walls.wall[(walls.wall < EARLIEST) | (walls.wall >= LATEST)] = NONE
-        if form != "clock" and (found := _ZONE_IN_NAME.search(" ".join(self.columns.names))):
+        if self.columns.zone:
+            unknown = walls.offset == NONE
+            walls.offset[unknown] = zone_offsets(named[self.columns.zone], self._zone)[unknown]
+        elif form != "clock" and (found := _ZONE_IN_NAME.search(" ".join(self.columns.names))):
             size = int(found[2] or 0) * HOUR + int(found[3] or 0) * MINUTE
             walls.offset[walls.offset == NONE] = -size if found[1] == "-" else size
         return walls

@@ -3,7 +3,7 @@
 import math
 import re
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -22,6 +22,7 @@ _UNCLEAR = (
     "could have a decimal mark or a thousands mark: "
     "say which with --set input.decimal=point or --set input.decimal=comma"
 )
+_MONTH_FIRST = re.compile(r"[01]?\d/(?:1[3-9]|[23]\d)/\d{4}")
 _DOTTED_DATE = re.compile(r"\d\d?\.\d\d?\.\d\d")
 
 
@@ -150,7 +151,12 @@ def _decimal_mark(column: Column, sheet: Sheet) -> Mark | None:
     others = [cell for other in sheet.columns if other.kind == Kind.NUMBER for cell in other.sample]
     if mark := _proven_mark(others):
         return mark
-    if as_decimal == "point" and not dips and not _is_continental(sheet):
+    dates = [cell for other in sheet.columns if other.kind == Kind.DATE for cell in other.sample]
+    # Where a point groups thousands, files have semicolons and dotted dates; and the month never comes first.
+    continental = sheet.separator == ";" or (sheet.separator != "," and any(map(_DOTTED_DATE.match, dates)))
+    if as_decimal == "point" and not dips and not continental:
+        return "point"
+    if as_decimal == "comma" and sheet.separator == "," and any(map(_MONTH_FIRST.match, dates)):
         return "point"
     line, example = next(
         (line, cell) for line, cell in zip(sheet.lines, column, strict=True) if re.search(r"\d[.,]\d", cell)
@@ -167,12 +173,6 @@ def _proven_mark(cells: Iterable[str]) -> Mark | None:
         elif numeral and numeral.exponent and not numeral.digits.isdigit():
             votes["comma" if "," in numeral.digits else "point"] += 1
     return votes.most_common(1)[0][0] if votes else None
-
-
-def _is_continental(sheet: Sheet) -> bool:
-    """Whether the file has the habits of places where a point groups thousands."""
-    dates: Sequence[str] = [column.sample[0] for column in sheet.columns if column.kind == Kind.DATE]
-    return sheet.separator == ";" or (sheet.separator != "," and any(map(_DOTTED_DATE.match, dates)))
 
 
 def rough_numbers(cells: Iterable[str]) -> Floats:

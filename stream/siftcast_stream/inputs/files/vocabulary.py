@@ -17,7 +17,7 @@ _PERIOD = _words(
 )
 _PARTS = {
     "year": _words("year yr yyyy yy jahr año ano année annee anno jaar"),
-    "month": _words("month mo mon monat mes mois mese maand"),
+    "month": _words("month mo mon monat mes mois mese maand mm"),
     "day": _words("day dy dd tag día dia jour giorno dag"),
     "yearday": _words("doy dayofyear jday julianday"),
     "hour": _words("hour hr hh stunde hora heure ora uur"),
@@ -46,8 +46,12 @@ def time_part(words: Sequence[str]) -> str | None:
     return next((part for part, names in _PARTS.items() if "".join(words) in names), None)
 
 
+def mentions_zone(words: Sequence[str]) -> bool:
+    return not {"tz", "zone", "timezone", "offset", "zeitzone"}.isdisjoint(words)
+
+
 def means_series(words: Sequence[str]) -> bool:
-    return bool(words) and words[0] in _SERIES and set(words[1:]) <= {"id", "name"}
+    return bool(words) and words[0] in _SERIES and set(words[1:]) <= {"id", "name", "no"}
 
 
 def means_index(words: Sequence[str]) -> bool:

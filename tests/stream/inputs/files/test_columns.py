@@ -18,6 +18,23 @@ def test_unclear_values_are_listed(read):
         read(daily("id,north,south,note", "1,5,6,a", "2,7,8,b"))
 
 
+@pytest.mark.parametrize("name", ["T", "HR"])
+def test_a_name_alone_does_not_make_a_column_a_time(read, name):
+    with pytest.raises(InputError, match=f"--value.*'{name}', 'RH'"):
+        read(daily(f"{name},RH", "71,5", "69,6", "70,7"))
+
+
+def test_a_time_column_is_never_ignored(read):
+    with pytest.raises(InputError, match="line 2: 'soon' is not a time"):
+        read("time,load\nsoon,1\nlater,2\n")
+
+
+def test_labels_that_look_alike_are_pointed_out(read):
+    result = read(daily("sensor,load", "caf\u00e9,1", "cafe\u0301,2", "Caf\u00e9.,3"))
+    assert list(result.steps) == ["caf\u00e9", "Caf\u00e9."]
+    assert "are read as different series" in result.table.summary()
+
+
 def test_names_match_whatever_their_case_spaces_and_unit(read):
     content = daily("Load  North (MW),south", "5,6", "7,")
     assert read(content, value=("load_north", "SOUTH")).values == [5, 6, 7]

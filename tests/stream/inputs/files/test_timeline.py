@@ -73,6 +73,20 @@ def test_a_zone_in_the_header_holds(read):
     assert read(content, zone="Europe/Berlin").times[0] == "2024-01-01 05:00"
 
 
+def test_a_column_of_zones_holds(read):
+    result = read(table(["2023-11-05 01:00,EDT", "2023-11-05 01:00,EST"], header="time,tz"))
+    assert result.times == ["2023-11-05 05:00", "2023-11-05 06:00"]
+
+
+def test_hours_of_daylight_are_clock_hours(read):
+    result = read(table((f"2024-05-0{day},{hour}" for day in (1, 2) for hour in range(6, 20)), "date,hour"))
+    assert result.times[0] == "2024-05-01 06:00"
+
+
+def test_a_count_among_spelled_times(read):
+    assert read(table(["2024-03-14T21:00Z", "2024-03-14T22:00Z", 1710457200])).times[2] == "2024-03-14 23:00"
+
+
 def test_a_midnight_that_closes_its_date(read):
     result = read(table(f"2024-05-0{day} {hour:02}:00" for day in (1, 2) for hour in (6, 12, 18, 0)))
     assert (result.values, result.times[3]) == (list(range(8)), "2024-05-02 00:00")
