@@ -162,9 +162,12 @@ class Grid(Saved):
 
     def _reject_stray(self) -> Rejection:
         self.stray = self.index
-        time = format_time(self._waiting.pop(0).time)
-        detail = f"{time} falls in the slot of {format_time(self.label or 0)}, which has its reading"
-        return self._reject("duplicate", detail + "; grid.aggregate=mean would use both")
+        stray = self._waiting.pop(0)
+        detail = (
+            f"the reading {stray.value} at {format_time(stray.time)} is the second for the slot "
+            f"{format_time(self.label or 0)}; grid.aggregate=mean would use both"
+        )
+        return self._reject("duplicate", detail)
 
     def _start_aggregating(self, lattice: Lattice) -> None:
         self.aggregating = True

@@ -112,8 +112,8 @@ class JumpGate(Saved):
         return [
             Rejection(
                 "time_jump",
-                f"{format_time(reading.time)} is far from the series' time, {newest}, "
-                "and no later readings confirmed it",
+                f"the reading {reading.value} at {format_time(reading.time)} is far from the series' time, "
+                f"{newest}, and no later readings confirmed it",
                 self._series,
             )
             for reading in held
