@@ -238,7 +238,7 @@ class Recovery:
         if self._lineage is not None and self._lineage.partitions not in (0, self._extent.partitions):
             self._alarm(
                 "partitions_changed",
-                f"the input has gone from {self._lineage.partitions} to {self._extent.partitions} partitions: "
+                f"the input went from {self._lineage.partitions} to {self._extent.partitions} partitions: "
                 "a series whose key now maps to another one starts to learn again there",
             )
 

@@ -202,7 +202,7 @@ def test_state_reset_of_one_series_leaves_the_others(rig):
 
 
 def test_a_folder_serves_a_killed_worker_as_redis_does(make_rig, tmp_path):
-    rig = make_rig(settings={"state.url": tmp_path / "state", "kafka.session_timeout": "3s"})
+    rig = make_rig(settings={"state.url": str(tmp_path / "state"), "kafka.session_timeout": "3s"})
     rig.feed(SERIES, 0, 60)
     worker = rig.start()
 

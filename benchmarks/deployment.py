@@ -1,0 +1,140 @@
+"""Real workers at default settings, and the gauges that benchmarks/worker.py reads off them. Linux only."""
+
+import json
+import os
+import re
+import subprocess
+import sys
+import time
+import urllib.request
+from collections.abc import Iterator, Sequence
+from contextlib import closing, contextmanager
+from datetime import UTC, datetime
+from itertools import count
+from pathlib import Path
+
+from confluent_kafka import OFFSET_END, Producer, TopicPartition
+from kafka import OffsetAndMetadata
+from kafka import TopicPartition as Key
+
+from siftcast_stream.engine import Engine
+from siftcast_stream.kafka.clients import open_admin
+from siftcast_stream.kafka.extent import Extent
+from siftcast_stream.kafka.lineage import Lineage, new_id
+from siftcast_stream.reading import Reading
+from siftcast_stream.settings import load_settings
+from siftcast_stream.state.format import Manifest
+from siftcast_stream.state.snapshot import Snapshot
+from siftcast_stream.state.store import open_store, snapshot_name
+from tests.servers import wait_until
+from tests.stream.kafka.rig import QUICK, Rig, Worker, reading, value
+
+PARTITIONS = 4
+PATIENCE = 1800
+_DEFAULTS = dict.fromkeys(QUICK) | {"model.step": "30min", "http.port": 0}
+
+
+class Spawner:
+    """Stands in for the tests' forking launcher, whose workers share memory and skip their start-up."""
+
+    def __init__(self) -> None:
+        self._processes: dict[int, subprocess.Popen[bytes]] = {}
+
+    def ask(self, poll: int = 0, log: str = "", arguments: Sequence[str] = (), **_: object) -> int | None:
+        if poll:
+            return self._processes[poll].poll()
+        with Path(log).open("ab") as output:
+            process = subprocess.Popen([sys.executable, "-m", "siftcast_stream", *arguments], stderr=output)
+        self._processes[process.pid] = process
+        return process.pid
+
+
+class Deployment:
+    def __init__(self, kafka, redis, folder: Path) -> None:
+        self.kafka, self.redis, self.folder = kafka, redis, folder
+        self._numbers = count()
+
+    @contextmanager
+    def rig(self) -> Iterator[Rig]:
+        self.redis.client().flushall()
+        settings = _DEFAULTS | {"state.url": self.redis.url}
+        with Rig(self.kafka, Spawner(), self.folder / f"{next(self._numbers)}", PARTITIONS, settings) as rig:
+            yield rig
+
+
+def names(series: int) -> list[str]:
+    return [f"meter-{number}" for number in range(series)]
+
+
+def plant(rig: Rig, series: Sequence[str], age: int) -> None:
+    """Give the group snapshots in which every series is a copy of one that has had `age` readings."""
+    settings = load_settings(flags=rig.settings)
+    engine, store = Engine(settings), open_store(settings.state)
+    for index in range(age):
+        engine.accept(Reading("model", (1_767_225_600 + 1800 * index) * 10**6, value("model", index)))
+    with open_admin(settings.kafka) as admin:
+        for number in range(PARTITIONS):
+            key = Key(rig.input, number)
+            lineage = Lineage(id=new_id(), fingerprint=settings.fingerprint(), partitions=PARTITIONS)
+            snapshot = Snapshot(store, snapshot_name(rig.group, *key, lineage.id))
+            manifest = Manifest(
+                offset=0,
+                topic_id=Extent.of(key, admin).topic_id,
+                fingerprint=lineage.fingerprint,
+                saved=datetime.now(UTC),
+                engine=snapshot.add(engine.state()),
+                series=dict.fromkeys(series[number::PARTITIONS], snapshot.add(engine.series_state("model"))),
+            )
+            snapshot.publish(manifest)
+            offsets = {key: OffsetAndMetadata(0, lineage.encode(), -1)}
+            rig.committed()  # waits for the group's coordinator
+            admin.alter_group_offsets(rig.group, offsets)
+
+
+def fetch(worker: Worker, route: str) -> str:
+    url = worker.logged("serving HTTP at")["message"].split()[-1]
+    with urllib.request.urlopen(f"{url}/{route}") as response:
+        return response.read().decode()
+
+
+def ready(worker: Worker) -> Worker:
+    wait_until(lambda: fetch(worker, "readyz"), PATIENCE, "the worker to be ready")
+    return worker
+
+
+def metric(worker: Worker, name: str) -> float:
+    return float(re.search(rf"^siftcast_{name} (\S+)$", fetch(worker, "metrics"), re.MULTILINE)[1])
+
+
+def cpu_seconds(worker: Worker) -> float:
+    """User and system time of all threads. It can be read until the process is reaped."""
+    fields = Path(f"/proc/{worker.pid}/stat").read_text().rpartition(")")[2].split()
+    return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
+
+
+def peak_bytes(worker: Worker) -> int:
+    return 1024 * int(re.search(r"VmHWM:\s*(\d+)", Path(f"/proc/{worker.pid}/status").read_text())[1])
+
+
+def latencies(rig: Rig, series: Sequence[str], start: int, rate: float, seconds: float) -> list[float]:
+    """Send readings at a steady rate, and time each until a `read_committed` consumer has its forecast."""
+    topic, total = rig.settings["kafka.forecast_topic"], round(rate * seconds)
+    producer = Producer({"bootstrap.servers": rig.kafka.address, "linger.ms": 0, "log_level": 0})
+    producer.list_topics(rig.input)
+    sent, found = {}, []
+    with closing(rig.kafka.consumer()) as consumer:
+        consumer.assign([TopicPartition(topic, number, OFFSET_END) for number in range(PARTITIONS)])
+        consumer.poll(3)  # by now it has found the ends
+        began = time.perf_counter()
+        while len(found) < total:
+            now = time.perf_counter()
+            assert now < began + seconds + 300, f"{total - len(found)} forecasts never came"
+            due = began + len(sent) / rate if len(sent) < total else now + 1
+            if now >= due:
+                index, place = divmod(len(sent), len(series))
+                key, record = reading(series[place], start + index)
+                sent[key, json.loads(record)["time"]] = now
+                producer.produce(rig.input, record, key, place % PARTITIONS)
+            elif (message := consumer.poll(max(due - now, 0.001))) and not message.error():
+                found.append(time.perf_counter() - sent[message.key(), json.loads(message.value())["origin"]])
+    return found

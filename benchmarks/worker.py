@@ -1,0 +1,207 @@
+"""What the Kafka worker costs, at the default model, on a Kafka and a Redis that this script starts."""
+
+import argparse
+import math
+import os
+import resource
+import signal
+import tempfile
+import time
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.deployment import (
+    PATIENCE,
+    Deployment,
+    cpu_seconds,
+    latencies,
+    metric,
+    names,
+    peak_bytes,
+    plant,
+    ready,
+)
+from benchmarks.yardstick import machine
+from tests.servers.kafka import KafkaServer
+from tests.servers.redis import RedisServer
+from tests.stream.kafka.rig import siftcast, stamp, value
+
+Rows = Iterator[tuple[str, str]]
+Facts = dict[str, float]
+_WARM_UP, _BURST = 300, 10
+
+
+def throughput(deployment: Deployment, options: argparse.Namespace, facts: Facts) -> Rows:
+    """Both sides are measured from after their first readings, so that neither pays for its start-up."""
+    series = names(4)
+    length = _WARM_UP + options.readings // len(series)
+    readings = (length - _WARM_UP) * len(series)
+
+    def run_seconds(count: int) -> float:
+        rows = (",".join([stamp(n), *(str(value(name, n)) for name in series)]) for n in range(count))
+        file = deployment.folder / "table.csv"
+        file.write_text("\n".join([",".join(["time", *series]), *rows]))
+        before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
+        done = siftcast("run", file, *(f"--value={name}" for name in series))
+        assert done.stdout.count("\n") == count * len(series), done.stderr
+        return sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before
+
+    run_seconds(_WARM_UP)  # compiles, if need be
+    alone = readings / (run_seconds(length) - run_seconds(_WARM_UP))
+    with deployment.rig() as rig:
+        rig.feed(series, 0, _WARM_UP)
+        worker = rig.start()
+        rig.catch_up(seconds=PATIENCE)
+        before = cpu_seconds(worker)
+        rig.feed(series, _WARM_UP, length)
+        rig.catch_up(seconds=PATIENCE)
+        served = readings / (cpu_seconds(worker) - before)
+        for kind in ("input", "forecast"):
+            logs = (deployment.kafka.folder / "data").glob(f"{rig.settings[f'kafka.{kind}_topic']}-*/*.log")
+            facts[kind] = sum(file.stat().st_size for file in logs) / (length * len(series))
+    yield "Readings a CPU-second, `siftcast run`", f"{alone:,.0f}"
+    yield "Readings a CPU-second, worker", f"{served:,.0f} ({served / alone:.0%} of `run`)"
+    yield "Bytes of topic for a forecast", f"{facts['forecast']:,.0f}"
+
+
+def latency(deployment: Deployment, options: argparse.Namespace, _facts: Facts) -> Rows:
+    with deployment.rig() as rig:
+        plant(rig, series := names(20), options.age)
+        rig.feed(series, options.age, options.age + 1)
+        ready(rig.start())
+        rig.catch_up(seconds=PATIENCE)
+        found = latencies(rig, series, options.age + 1, 20, options.seconds)
+    yield "Reading to forecast at 20 readings a second", _percentiles(found)
+
+
+def scale(deployment: Deployment, options: argparse.Namespace, facts: Facts) -> Rows:
+    peaks = {}
+    for count in options.series:
+        with deployment.rig() as rig:
+            plant(rig, series := names(count), options.age)
+            rig.feed(series, options.age, options.age + 1)
+            worker = ready(rig.start({"state.interval": "1h"}))
+            rig.catch_up(seconds=PATIENCE)
+            before = cpu_seconds(worker)
+            rig.feed(series, options.age + 1, options.age + 1 + _BURST)
+            rig.catch_up(seconds=PATIENCE)
+            forecasting, began = cpu_seconds(worker), time.perf_counter()
+            worker.send(signal.SIGTERM)
+            os.waitid(os.P_PID, worker.pid, os.WEXITED | os.WNOWAIT)
+            stopping = time.perf_counter() - began
+            facts["reading"] = (forecasting - before) / (count * _BURST)
+            facts["saving"] = (cpu_seconds(worker) - forecasting) / count
+            facts["redis"] = deployment.redis.client().info("memory")["used_memory"] / count
+
+            began = time.perf_counter()
+            worker = ready(rig.start({"state.interval": "5s"}))
+            starting = time.perf_counter() - began
+            found = latencies(rig, series, options.age + 1 + _BURST, 200, options.seconds)
+            snapshots, peaks[count] = metric(worker, "snapshots_total"), peak_bytes(worker)
+            joins = sum(entry["message"].startswith("assigned") for entry in worker.entries())
+        label = f"{count:,} series"
+        yield f"{label}: CPU for a reading", f"{1000 * facts['reading']:.2f} ms"
+        yield f"{label}: peak memory", f"{peaks[count] / 1e6:,.0f} MB"
+        yield f"{label}: Redis for a series", f"{facts['redis'] / 1000:,.0f} KB"
+        yield f"{label}: SIGTERM to exit, saving all", f"{stopping:.1f} s"
+        yield f"{label}: start to ready, loading all", f"{starting:.1f} s"
+        yield f"{label}: 200 readings a second, snapshots every 5 s", _percentiles(found)
+        yield f"{label}: memberships lost meanwhile", f"{joins - 1} in {snapshots:.0f} snapshots"
+    few, many = min(peaks), max(peaks)
+    if few < many:
+        facts["memory"] = (peaks[many] - peaks[few]) / (many - few)
+        facts["base"] = peaks[few] - few * facts["memory"]
+        yield "Memory", f"{facts['base'] / 1e6:,.0f} MB and {facts['memory'] / 1000:,.0f} KB a series"
+
+
+def recovery(deployment: Deployment, options: argparse.Namespace, _facts: Facts) -> Rows:
+    """One of two workers goes; the time is until the other has answered a new reading of every series."""
+    for how in (signal.SIGTERM, signal.SIGKILL):
+        with deployment.rig() as rig:
+            plant(rig, series := names(min(options.series)), options.age)
+            pair = _pair(rig)
+            rig.feed(series, options.age, options.age + _BURST)
+            rig.catch_up(seconds=PATIENCE)
+            began = time.perf_counter()
+            pair[0].stop(how)
+            rig.feed(series, options.age + _BURST, options.age + _BURST + 1)
+            rig.catch_up(seconds=PATIENCE)
+            yield f"Takeover after {how.name}, {len(series)} series", f"{time.perf_counter() - began:.1f} s"
+
+
+def workers(deployment: Deployment, options: argparse.Namespace, _facts: Facts) -> Rows:
+    rates, series = [], names(40)
+    rounds = max(1, options.readings // len(series))
+    for count in (1, 2):
+        with deployment.rig() as rig:
+            plant(rig, series, options.age)
+            group = _pair(rig) if count == 2 else [ready(rig.start())]
+            rig.feed(series, options.age, options.age + 1)
+            rig.catch_up(seconds=PATIENCE)
+            for worker in group:  # held while the backlog is written, which takes CPU too
+                worker.send(signal.SIGSTOP)
+            rig.feed(series, options.age + 1, options.age + 1 + rounds)
+            began = time.perf_counter()
+            for worker in group:
+                worker.send(signal.SIGCONT)
+            rig.catch_up(seconds=PATIENCE)
+            rates.append(rounds * len(series) / (time.perf_counter() - began))
+    yield "Readings a second, one worker", f"{rates[0]:,.0f}"
+    yield "Readings a second, two workers", f"{rates[1]:,.0f} ({rates[1] / rates[0]:.2f} times)"
+
+
+def print_sizing(facts: Facts, series: int = 1_000_000, interval: int = 3600) -> None:
+    """Workers are half busy, to leave room for catching up, and hold at most 10,000 series each."""
+    print(f"\n{series:,} series, with snapshots every {interval // 60} minutes:\n")
+    print("| Step | Readings a second | Busy cores | Workers | Memory, GB | Redis, GB | Topics, GB a day |")
+    print("|---|--:|--:|--:|--:|--:|--:|")
+    for step, seconds in (("1h", 3600), ("15min", 900), ("1min", 60)):
+        rate = series / seconds
+        cores = rate * facts["reading"] + series / max(interval, seconds) * facts["saving"]
+        count = max(math.ceil(2 * cores), series // 10_000)
+        memory = count * facts["base"] + series * facts["memory"]
+        daily = rate * 86_400 * (facts["input"] + facts["forecast"])
+        sizes = " | ".join(f"{size / 1e9:,.0f}" for size in (memory, series * facts["redis"], daily))
+        print(f"| {step} | {rate:,.0f} | {cores:.1f} | {count} | {sizes} |")
+
+
+def _pair(rig):
+    pair = [rig.start(), rig.start()]
+    for worker in pair:
+        worker.logged("assigned 2 partitions")
+    return [ready(worker) for worker in pair]
+
+
+def _percentiles(seconds: list[float]) -> str:
+    return "p50 {:.0f} ms, p99 {:.0f} ms".format(*1000 * np.percentile(seconds, [50, 99]))
+
+
+PARTS = {part.__name__: part for part in (throughput, latency, scale, recovery, workers)}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--parts", nargs="+", choices=PARTS, default=list(PARTS))
+    parser.add_argument("--readings", type=int, default=30_000, help="for throughput and workers")
+    parser.add_argument("--seconds", type=float, default=25, help="of each latency measurement")
+    parser.add_argument("--series", type=int, nargs="+", default=[200, 2000], help="for scale")
+    parser.add_argument("--age", type=int, default=3000, help="readings that each planted series has had")
+    options, facts = parser.parse_args(), {}
+    print(f"{machine()}\n\n| Measure | Result |\n|---|---|", flush=True)
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        KafkaServer(Path(folder, "kafka")) as kafka,
+        RedisServer(Path(folder, "redis")) as redis,
+    ):
+        deployment = Deployment(kafka, redis, Path(folder))
+        for part in options.parts:
+            for measure, result in PARTS[part](deployment, options, facts):
+                print(f"| {measure} | {result} |", flush=True)
+    if {"forecast", "memory"} <= facts.keys():
+        print_sizing(facts)
+
+
+if __name__ == "__main__":
+    main()
