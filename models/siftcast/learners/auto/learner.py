@@ -1,55 +1,112 @@
-"""A direct ridge regression on recent and seasonal lags."""
+"""The default learner."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
 
+from siftcast.arrays import Floats
+from siftcast.learners.auto import layout as at
+from siftcast.learners.auto.combination import Combination
+from siftcast.learners.auto.covariates import CovariateModels
+from siftcast.learners.auto.experts import Experts
+from siftcast.learners.auto.leads import Leads
+from siftcast.learners.auto.members import Members
+from siftcast.learners.auto.mixer import Mixer
 from siftcast.learners.base import Frame, Learner, Prediction, component_names
+from siftcast.seasons import Seasons
 from siftcast.settings import ModelSettings
 from siftcast.state import Saved
 
+_READY_AFTER = 200
+
+# The columns after the experts': the mixer; the component models, which stand in for the fast regression
+# at the next step; the mixer with covariates, slow and fast; then the members.
+_MIXED, _SUMMED, _INFORMED, _MEMBERS = (at.EXPERTS + place for place in (0, 1, 2, 4))
+_PRIOR = {
+    _MIXED: 1.0,
+    _INFORMED: 1.0,
+    _INFORMED + 1: 1.0,
+    _SUMMED: 1.0,
+    at.SLOW_FIT: 0.3,
+    at.ANALOGUE: 0.3,
+    at.PERSISTENCE: 0.3,
+    at.PLAIN + at.LAST_DAY: 0.1,
+    at.PLAIN + at.LAST_CYCLE: 0.1,
+}
+
 
 class AutoLearner(Saved):
-    saved = ("_gram", "_cross", "_weights", "_seen")
-    resets = 0
+    """Regressions for each component and each lead, corrected by the mixer, combined with naive forecasts.
+
+    `components` are the component models' own forecasts. Whatever the combination moves their sum by is
+    left for the forecaster to publish as `adjustment`.
+    """
+
+    saved = ("_experts", "_covariates", "_members", "_combination", "_lessons")
 
     def __init__(self, settings: ModelSettings, members: Sequence[Learner] = ()) -> None:
-        self._horizon = settings.horizon
-        self._gram = np.zeros((self._horizon, 10, 10))
-        self._cross = np.zeros((self._horizon, 10))
-        self._weights = np.zeros((self._horizon, 10))
-        self._seen = 0
+        decomposition = settings.decomposition
+        self._names = component_names(1 if decomposition.method == "none" else decomposition.modes + 1)
+        leads = Leads(settings.horizon)
+        spare = _MEMBERS - at.EXPERTS + len(members)
+        self._experts = Experts(leads, Seasons(settings), len(self._names), spare)
+        self._mixer = Mixer(settings.horizon)
+        self._covariates = CovariateModels(leads)
+        self._members = Members(members)
+        prior = _PRIOR | {_MEMBERS + place: 1.0 for place in range(len(members))}
+        columns = self._experts.column + np.array(list(prior))
+        self._combination = Combination(leads, columns, np.array(list(prior.values())))
+        self._lessons = 0
 
     @property
     def ready(self) -> bool:
-        return self._seen >= 256
+        return self._lessons >= _READY_AFTER
 
-    def _inputs(self, frame: Frame, origins: np.ndarray) -> np.ndarray:
-        leads = np.arange(1, self._horizon + 1)
-        period = frame.seasons.period or 8
-        week = frame.seasons.long_period or 2 * period
-        at = [origins - lag for lag in (1, 2, 3, 6, period, period + 1, week, week + 1)]
-        at += [origins + leads - season * -(-leads // season) for season in (period, week)]
-        return np.asarray((frame.values[np.maximum(at, 0)] - frame.values[np.maximum(origins, 0)]).T)
+    @property
+    def resets(self) -> int:
+        return self._members.resets
 
     def learn(self, frame: Frame) -> None:
-        self._seen += 1
-        origins = len(frame.values) - 1 - np.arange(1, self._horizon + 1)
-        inputs = self._inputs(frame, origins)
-        labels = frame.values[-1] - frame.values[np.maximum(origins, 0)]
-        self._gram = 0.999 * self._gram + inputs[:, :, None] * inputs[:, None, :]
-        self._cross = 0.999 * self._cross + inputs * labels[:, None]
-        if self._seen % 16 == 0:
-            ridge = np.trace(self._gram, axis1=1, axis2=2)[:, None, None] * 1e-2 / self._seen + 1e-300
-            self._weights = np.linalg.solve(self._gram + ridge * np.eye(10), self._cross[..., None])[..., 0]
+        self._members.learn(frame)
+        if frame.trusted:
+            self._experts.learn(frame)
+            self._covariates.learn(frame)
+            self._combination.learn(self._experts.waiting)
+            self._lessons += 1
 
     def predict(self, frame: Frame) -> Prediction:
-        inputs = self._inputs(frame, np.full(self._horizon, len(frame.values) - 1))
-        path = frame.values[-1] + (inputs * self._weights).sum(axis=1)
-        return Prediction(
-            path, dict(zip(component_names(len(frame.rows)), frame.rows[:, -1].tolist(), strict=True))
+        experts, value = self._experts, frame.values.item(-1)
+        offered = self._members.predict(frame)
+        unit = experts.predict(frame)
+        if not unit:
+            return Prediction(np.full(len(experts.rows), value), self._named(frame.rows[:, -1]))
+
+        forecasts = experts.rows[:, experts.column :]
+        self._mixer.predict(experts, frame.seasons, experts.column + _MIXED)
+        informed = (
+            self._covariates.predict(frame, experts, forecasts[:, _MIXED]) if frame.covariates else None
         )
+        forecasts[:, _INFORMED:_MEMBERS] = forecasts[:, _MIXED, None] if informed is None else informed
+        changes = experts.next_changes[1]
+        forecasts[:, _SUMMED] = forecasts[:, at.FAST_FIT]
+        forecasts[0, _SUMMED] = math.fsum(changes.tolist())
+        components = frame.rows[:, -1] + unit * changes
+
+        for place, prediction in enumerate(offered):
+            forecasts[:, _MEMBERS + place] = np.clip((prediction.path - value) / unit, -1e6, 1e6)
+            share = self._combination.weights[0, len(_PRIOR) + place]
+            components += share * (
+                np.array([prediction.components[name] for name in self._names]) - components
+            )
+        experts.waiting.put(frame.index, value, unit, experts.rows)
+        return Prediction(self._combination.predict(experts.rows, value, unit), self._named(components))
 
     def adapt(self) -> None:
-        self._gram *= 0.5
-        self._cross *= 0.5
+        self._experts.forget()
+        self._covariates.forget()
+        self._combination.forget()
+        self._members.adapt()
+
+    def _named(self, components: Floats) -> dict[str, float]:
+        return dict(zip(self._names, components.tolist(), strict=True))

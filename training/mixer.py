@@ -1,0 +1,75 @@
+"""Train the default model's mixer network on simulated series alone, and write its weights.
+
+python -m training.mixer [--series N] [--steps N] [--cache DIR] [--out FILE]
+"""
+
+import argparse
+from dataclasses import asdict
+from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
+import torch
+from safetensors.numpy import load_file, save_file
+
+from siftcast.learners.auto.evidence import CORRECTIONS, EVIDENCE
+from siftcast.learners.auto.mixer import WEIGHTS
+from training.collect import Samples, collect
+
+_WIDTHS = (EVIDENCE, 96, 64, CORRECTIONS)
+_BATCH, _RATE, _DECAY = 512, 3e-3, 0.1
+_GAIN = 0.05  # on the last layer, so that training starts from the regression and leaves it gently
+
+
+def gather(series: int, cache: Path) -> Samples:
+    """Return the samples of the first `series` seeds, collecting those that `cache` lacks."""
+    cache.mkdir(parents=True, exist_ok=True)
+    files = [cache / f"{seed}.safetensors" for seed in range(series)]
+    for seed, file in enumerate(files):
+        if not file.exists():
+            save_file(asdict(collect(seed)), file)
+    parts = [load_file(file) for file in files]
+    return Samples(**{name: np.concatenate([part[name] for part in parts]) for name in parts[0]})
+
+
+def fit(samples: Samples, steps: int) -> dict[str, np.ndarray]:
+    """Minimise the absolute error, and return each layer's weights with the bias as a last row."""
+    torch.manual_seed(0)
+    evidence, corrections, misses = map(
+        torch.from_numpy, (samples.evidence, samples.corrections, samples.misses)
+    )
+    layers = torch.nn.ModuleList(torch.nn.Linear(*shape) for shape in pairwise(_WIDTHS))
+    torch.nn.init.zeros_(layers[-1].weight)
+    torch.nn.init.zeros_(layers[-1].bias)
+    optimiser = torch.optim.AdamW(layers.parameters(), _RATE, weight_decay=_DECAY, fused=True)
+    schedule = torch.optim.lr_scheduler.OneCycleLR(optimiser, _RATE, total_steps=steps, pct_start=0.05)
+    for _ in range(steps):
+        batch = torch.randint(len(misses), (_BATCH,))
+        hidden = evidence[batch].float()
+        for layer in layers[:-1]:
+            hidden = layer(hidden).relu()
+        moved = _GAIN * (layers[-1](hidden) * corrections[batch].float()).sum(dim=1)
+        optimiser.zero_grad()
+        torch.nn.functional.smooth_l1_loss(moved, misses[batch].float(), beta=0.03).backward()
+        torch.nn.utils.clip_grad_norm_(layers.parameters(), 0.5)
+        optimiser.step()
+        schedule.step()
+    matrices = [torch.vstack([layer.weight.T, layer.bias]).detach().numpy() for layer in layers]
+    matrices[-1] *= _GAIN
+    return {f"layer{order}": matrix.astype(np.float16) for order, matrix in enumerate(matrices)}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("--series", type=int, default=1500)
+    parser.add_argument("--steps", type=int, default=30_000)
+    parser.add_argument("--cache", type=Path, default=Path("build/mixer-samples"))
+    parser.add_argument("--out", type=Path, default=WEIGHTS)
+    options = parser.parse_args()
+    torch.set_num_threads(1)
+    torch.set_flush_denormal(True)
+    save_file(fit(gather(options.series, options.cache), options.steps), options.out)
+
+
+if __name__ == "__main__":
+    main()
