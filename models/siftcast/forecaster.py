@@ -23,7 +23,7 @@ from siftcast.record import Arrival, Record, limited
 from siftcast.seasons import Seasons
 from siftcast.settings import ModelSettings
 from siftcast.state import State, Stateful
-from siftcast.step import Step, to_datetime
+from siftcast.step import Step
 from siftcast.validation import validate
 
 
@@ -88,9 +88,9 @@ class Forecaster:
         """
         arrival = self._record.check(value, time, covariates, ahead)
         with np.errstate(all="ignore"):  # what is not finite is caught, and counted, in the result
-            return self._advance(arrival, timed=time is not None)
+            return self._advance(arrival)
 
-    def _advance(self, arrival: Arrival, *, timed: bool) -> Forecast:
+    def _advance(self, arrival: Arrival) -> Forecast:
         expected = self._learner.expectation(arrival.gap)
         verdict, alarms = self._judge(arrival, expected)
         window = self._slide(arrival, verdict)
@@ -100,7 +100,7 @@ class Forecaster:
         prediction = self._learner.predict(frame)
         drift = self._review(frame, expected)
         bands = self._intervals.around(prediction.path, frame.index, frame.values, frame.seasons)
-        return self._answer(arrival, timed, rows, prediction, bands, (*alarms, drift))
+        return self._answer(arrival, rows, prediction, bands, (*alarms, drift))
 
     def _judge(self, arrival: Arrival, expected: float) -> tuple[Verdict, tuple[Event | None, ...]]:
         """Hold a reading against what was said of it, before any model sees it."""
@@ -145,7 +145,6 @@ class Forecaster:
     def _answer(
         self,
         arrival: Arrival,
-        timed: bool,
         rows: Floats,
         prediction: Prediction,
         bands: Floats,
@@ -153,7 +152,7 @@ class Forecaster:
     ) -> Forecast:
         ready = self._learner.ready
         return Forecast(
-            origin=to_datetime(arrival.time) if timed and arrival.time is not None else None,
+            origin=arrival.origin,
             observed=arrival.value,
             status="ready" if ready else "warming",
             path=prediction.path,
@@ -195,7 +194,7 @@ class Forecaster:
         arrivals = resuming.stored_readings(state, settings, forecaster._seasons.capacity)
         with np.errstate(all="ignore"):
             for arrival in arrivals:
-                forecaster._advance(arrival, timed=False)
+                forecaster._advance(arrival)
         outcome = f"retrained on {len(arrivals):,} stored readings" if arrivals else "started afresh"
         return forecaster, f"{outcome}, because {reason}"
 

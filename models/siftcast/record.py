@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import UTC, datetime
 from typing import Any
 
 from siftcast.arrays import Floats
@@ -27,6 +27,8 @@ class Arrival:
     gap: int
     """Empty slots between the reading before and this one."""
     covariates: Given
+    origin: datetime | None = None
+    """The time in UTC, if the reading came with one."""
 
 
 class Record(Saved):
@@ -63,29 +65,32 @@ class Record(Saved):
             raise InputError(f"a value should be a number, not {value!r:.40}") from None
         if not math.isfinite(number):
             raise InputError(f"a value should be finite, not {number}: leave a missing reading out")
-        return Arrival(number, *self._place(time), self.covariates.check(covariates, ahead))
+        origin = None if time is None else self._in_utc(time)
+        instant, gap = self._place(origin)
+        return Arrival(number, instant, gap, self.covariates.check(covariates, ahead), origin)
+
+    def _in_utc(self, time: datetime) -> datetime:
+        if type(time) is datetime and time.tzinfo is UTC:
+            return time
+        try:
+            if isinstance(time, datetime):  # or pandas' subclasses of it, among them NaT
+                return to_datetime(int(to_micros(time if time.tzinfo else time.replace(tzinfo=self._zone))))
+        except (TypeError, ValueError, OverflowError):
+            pass
+        raise InputError(f"a time should be a datetime in the years 1 to 9999, not {time!r:.60}")
 
     def _place(self, time: datetime | None) -> tuple[int | None, int]:
         """A reading's instant and the gap before it."""
         step, last = self._step, self.time
         if time is None:
             return (step.add(last, 1, self._zone) if step and last is not None else last), 0
-        try:
-            if not isinstance(time, datetime):
-                raise TypeError
-            instant = int(to_micros(time if time.tzinfo else time.replace(tzinfo=self._zone)))
-            if time.year in (1, 9999):
-                to_datetime(instant)
-        except (TypeError, ValueError, OverflowError):
-            raise InputError(
-                f"a time should be a datetime in the years 1 to 9999, not {time!r:.60}"
-            ) from None
+        instant = to_micros(time)
         if last is None:
             return instant, 0
         steps = step.between(last, instant) if step else int(instant > last)
         if steps < 1:
             raise InputError(
-                f"the time {to_datetime(instant).isoformat()} is not a step after the newest reading's, "
+                f"the time {time.isoformat()} is not a step after the newest reading's, "
                 f"{to_datetime(last).isoformat()}"
             )
         return instant, steps - 1

@@ -64,7 +64,7 @@ def _keys(model: type[BaseModel]) -> Iterator[str]:
     yield from model.model_fields
     for name, field in model.model_fields.items():
         inner = _group_in(field.annotation)
-        if inner is not None and inner is field.annotation:
+        if inner is not None and not get_args(field.annotation):
             yield from (f"{name}.{key}" for key in _keys(inner))
 
 
