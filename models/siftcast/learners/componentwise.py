@@ -28,7 +28,7 @@ class ComponentwiseLearner(Saved):
     saved = ("tracks", "regrouping", "replay", "panel", "edge", "lessons", "hurry")
 
     def __init__(self, settings: ModelSettings, *, groups: int | None) -> None:
-        learner = settings.learner
+        learner = self._settings = settings.learner
         if not learner.candidates:
             raise SettingsError(f"the model {settings.name!r} needs at least one of learner.candidates")
         self.tracks = Tracks(settings)
@@ -96,7 +96,7 @@ class ComponentwiseLearner(Saved):
 
     def load(self, state: State) -> None:
         self.tracks.load(state["tracks"])
-        self.panel.widen(self._layout)
+        self.panel = Panel(self._layout, self._settings)
         super().load(state)
 
     @property

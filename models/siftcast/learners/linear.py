@@ -80,7 +80,7 @@ class LinearRegressor:
         self._weights -= np.outer(self._weights[:, turn], column / variance)
         self._shrink(column, variance)
         column = self._covariance @ inputs
-        self._shrink(column, 1 + column @ inputs)
+        self._shrink(column, 1 + float(column @ inputs))
 
     def _shrink(self, column: Floats, variance: float) -> None:
         root = column / np.sqrt(variance)  # equal factors keep the matrix exactly symmetric

@@ -34,10 +34,9 @@ class Panel(Saved):
 
     def widen(self, layout: Layout) -> None:
         """Go on with more tracks, keeping what was learned."""
-        if layout.tracks != self._layout.tracks:
-            state, self._layout = self.state(), layout
-            self._regressors = [self._build(team) for team in self._teams]
-            self.load(state)
+        state, self._layout = self.state(), layout
+        self._regressors = [self._build(team) for team in self._teams]
+        self.load(state)
 
     def learn(self, replay: Replay, slots: Ints, outputs: Ints, *, hurried: bool) -> None:
         components = self._layout.components

@@ -73,6 +73,16 @@ def test_a_new_covariate_costs_nothing_that_was_learned(learner):
     np.testing.assert_allclose(widened.update(10.0, covariates={"heat": 1.0}).path, expected, rtol=1e-6)
 
 
+def test_a_used_learner_can_go_back_to_a_state_with_fewer_covariates():
+    used, unused = Driver(small("linear", "rnn")), Driver(small("linear", "rnn"))
+    for value in wave(20):
+        used.update(value, covariates={"heat": value})
+        unused.frame(value)
+    used.covariates.clear()
+    used.learner.load(unused.learner.state())
+    np.testing.assert_array_equal(used.paths(wave(20)), unused.paths(wave(20)))
+
+
 def test_covariates_past_the_limit_are_left_out():
     driver = Driver(small("linear", max_covariates=2))
     driver.update(1.0, covariates={"a": 1, "b": 2, "c": 3}, ahead={"b": [1], "c": [1]})
