@@ -17,14 +17,15 @@ from siftcast.errors import InputError, SettingsError
 from siftcast.forecast import Event, Forecast
 
 _BLOCK = 512  # origins scored in one go
+_LONGEST_WARMUP = 10_000  # until the warm-up is settled, no forecast can be let go
 _Intervals: TypeAlias = Mapping[int, tuple[Floats, Floats]]
 
 
 class Scorer:
     """Takes every model's answer to each reading of one series.
 
-    Scoring starts at the first reading to which all models answer `ready`, and at the latest halfway through
-    the series; or after `warmup` readings, if that is given. From there on every origin counts.
+    Scoring starts at the first reading to which all models answer `ready`, but no later than halfway through
+    the series or `_LONGEST_WARMUP`; or after `warmup` readings, if that is given. Then every origin counts.
     """
 
     def __init__(self, models: Sequence[str], horizon: int, warmup: int | None = None) -> None:
@@ -41,6 +42,13 @@ class Scorer:
         self._components: defaultdict[str, list[Floats]] = defaultdict(list)
         self._events: dict[str, list[tuple[int, Event]]] = {name: [] for name in models}
 
+    @property
+    def _start(self) -> int:
+        """The position of the first scored origin, in a series that is long enough."""
+        if self._warmup is not None:
+            return self._warmup
+        return _LONGEST_WARMUP if self._first_ready is None else min(self._first_ready, _LONGEST_WARMUP)
+
     def add(self, slot: int, forecasts: Sequence[Forecast]) -> None:
         """Take the answers to the reading in `slot`, one for each model. Slots must rise."""
         if self._first_ready is None and all(forecast.status == "ready" for forecast in forecasts):
@@ -48,15 +56,15 @@ class Scorer:
         self._slots.append(slot)
         self._values.append(forecasts[0].observed)
         self._waiting.append(forecasts)
-        start = self._first_ready if self._warmup is None else self._warmup
-        if start is not None and (self._warmup is not None or len(self._slots) >= 2 * start):
-            while len(self._waiting) >= _BLOCK + self._horizon:
-                self._settle(start)
+        start = self._start
+        start_is_final = self._warmup is not None or len(self._slots) >= 2 * start
+        while start_is_final and len(self._waiting) >= _BLOCK + self._horizon:
+            self._settle(start)
 
     def finish(self, perfect_foresight: Sequence[str] = ()) -> Backtest:
         """Score what is still waiting, and return the result."""
         count, ready = len(self._slots), self._first_ready
-        start = min(count if ready is None else ready, count // 2) if self._warmup is None else self._warmup
+        start = min(self._start, count // 2) if self._warmup is None else self._warmup
         if start >= count - 1:
             raise InputError(f"too few readings to score a forecast: {count}, with a warm-up of {start}")
         newest = dict(zip(self._models, self._waiting[-1], strict=True))

@@ -33,7 +33,8 @@ def demo(
     say("It has three sudden drops and a pumping peak. A first run also compiles the kernels.")
     from river.datasets import WaterFlow
 
-    readings = [Reading(_SERIES, to_micros(row["Time"]), flow) for row, flow in WaterFlow()]
+    rows = WaterFlow()  # type: ignore[no-untyped-call]
+    readings = [Reading(_SERIES, to_micros(row["Time"]), flow) for row, flow in rows]
     with progress("Forecasting", len(readings)) as advance:
         findings = run_backtest(Plan([settings]), {_SERIES: readings}, {}, advance, page=True)
     findings.write_page(report, "river's WaterFlow")

@@ -103,5 +103,9 @@ def summarise(outcome: Outcome, room: int = 0) -> Summary:
 
 
 def _drawn(summary: Summary) -> dict[str, Any]:
-    words = {"verdict": summary.verdict, "scores": summary.scores, "comparisons": summary.comparisons}
-    return {name: asdict(part) for name, part in words.items()} | (summary.figures or {})
+    return {
+        "verdict": asdict(summary.verdict),
+        "scores": asdict(summary.scores),
+        "comparisons": asdict(summary.comparisons),
+        **(summary.figures or {}),
+    }

@@ -121,13 +121,15 @@ def test_without_a_season_there_is_no_seasonal_naive():
     assert list(score([1, 2, 3], [[0]] * 3).scores) == ["model", "persistence"]
 
 
-def test_scored_paths_are_let_go():
+@pytest.mark.parametrize(("ready", "count", "warmup"), [(True, 3000, 0), (False, 21_000, 10_000)])
+def test_scored_paths_are_let_go_even_if_the_model_never_gets_ready(ready, count, warmup):
     scorer, paths = Scorer(["model"], 10), []
-    for slot in range(3000):
-        forecast = answer(slot, np.zeros(10))
+    for slot in range(count):
+        forecast = answer(slot, np.zeros(10), ready=ready)
         paths.append(weakref.ref(forecast.path))
         scorer.add(slot, [forecast])
     assert sum(path() is not None for path in paths) < 600
+    assert scorer.finish().warmup == warmup
 
 
 def test_too_few_readings_are_refused():
