@@ -22,12 +22,13 @@ def wave(second: int, period: int) -> float:
 
 def readings(second: int) -> dict[str, float]:
     noise = random.Random(second).gauss
-    opened = second % 3600 >= 1800  # a change every half hour, for the drift detectors to find
+    weather = wave(second, 1370) + 0.6 * wave(second, 2230)  # so that no cycle is like the one before
+    leaking = second % 7200 >= 3600  # a change on every hour, for the drift detectors to find
     return {
-        "simulated-load": 400 + 90 * wave(second, 600) + 25 * wave(second, 150) + noise(0, 4),
-        "simulated-pump": (60 if second % 240 < 90 else 12) + noise(0, 1),
-        "simulated-solar": max(0.0, wave(second, 480)) * (250 + noise(0, 6)),
-        "simulated-valve": 30 + 4 * wave(second, 300) + 5 * opened + noise(0, 0.5),
+        "simulated-load": 400 + 90 * wave(second, 600) + 25 * wave(second, 150) + 20 * weather + noise(0, 4),
+        "simulated-pump": (60 if second % 240 < 90 else 12) + 4 * weather + noise(0, 1),
+        "simulated-solar": max(0.0, wave(second, 480)) * (250 + 40 * weather + noise(0, 6)),
+        "simulated-valve": 30 + 4 * wave(second, 300) + 8 * leaking + noise(0, 0.5),
     }
 
 
