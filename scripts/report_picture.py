@@ -22,7 +22,7 @@ def main() -> None:
         subprocess.run([sys.executable, "-m", "siftcast_stream", "demo", "--report", report], check=True)
         browser = playwright.chromium.launch(executable_path=chromium, args=QUIET)
         page = browser.new_page(viewport={"width": WIDTH, "height": 1400}, device_scale_factor=1.5)
-        page.set_default_timeout(120_000)
+        page.set_default_timeout(600_000)
         page.goto(report.as_uri())
         bottom = page.locator("section:has(#newest)").evaluate(
             "(card) => card.getBoundingClientRect().bottom"

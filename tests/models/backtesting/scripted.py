@@ -14,7 +14,7 @@ def answer(observed, path, *, ready=True, period=0, width=1.0, events=()):
         status="ready" if ready else "warming",
         path=path,
         components={"residue": path[0]},
-        intervals={80: (path - width, path + width), 95: (path - 2 * width, path + 2 * width)},
+        intervals={80: (path - width, path + width), 95: (path - 1.53 * width, path + 1.53 * width)},
         decomposition={"imf1": observed / 4, "residue": observed * 3 / 4},
         period=period,
         quality=None,

@@ -45,7 +45,7 @@ def test_a_constant_leaves_nothing_to_gain():
 
 
 @pytest.mark.parametrize(
-    ("width", "words"), [(0.6, "more certainty"), (1.15, "what they promise"), (3, "safe side")]
+    ("width", "words"), [(0.6, "more certainty"), (1.28, "what they promise"), (3, "safe side")]
 )
 def test_bands_are_held_to_their_promise(width, words):
     assert words in judge(outcome(WALK, seen_through_noise(WALK, [1]), width=width)).findings[-1]
