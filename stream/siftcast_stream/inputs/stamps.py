@@ -161,7 +161,7 @@ def _ends_an_interval(spelling: Spelling, length: Ints) -> bool:
     if not spelling.has_date and "second" not in spelling.places:
         return True
     usual = np.median(length % DAY)
-    return len(length) > 2 and 0 < usual <= 6 * HOUR and bool(np.mean(length % DAY == usual) > 0.9)
+    return bool(len(length) > 2 and 0 < usual <= 6 * HOUR and np.mean(length % DAY == usual) > 0.9)
 
 
 def _named_offset(name: str, zone: tzinfo) -> int:

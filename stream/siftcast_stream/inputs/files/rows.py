@@ -33,6 +33,17 @@ class Parsed:
     def readings(self, rows: Ints) -> Iterator[tuple[int, Reading]]:
         """Yield the readings of some rows, each after the place of its row in `rows`."""
         roles = self.roles
+        if len(roles.values) == 1 and not roles.covariates and not self.extras:  # the usual file, in bulk
+            numbers = self.numbers[roles.values[0]][rows]
+            places = np.flatnonzero(~np.isnan(numbers))
+            codes = self.codes[rows[places]].tolist()
+            names = [self.labels[code] for code in codes] if roles.series else roles.values * len(codes)
+            made = map(Reading, names, self.times[rows[places]].tolist(), numbers[places].tolist())
+            return zip(places.tolist(), made, strict=True)
+        return self._with_options(rows)
+
+    def _with_options(self, rows: Ints) -> Iterator[tuple[int, Reading]]:
+        roles = self.roles
         values = [(name, self.numbers[name][rows].tolist()) for name in roles.values]
         covariates = [(name, self.numbers[name][rows].tolist()) for name in roles.covariates]
         listed = zip(rows.tolist(), self.times[rows].tolist(), self.codes[rows].tolist(), strict=True)

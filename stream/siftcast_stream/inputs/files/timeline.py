@@ -47,7 +47,8 @@ class Timeline:
         self, columns: TimeColumns, settings: InputSettings, zone: ZoneInfo, *, live: bool = False
     ) -> None:
         self.columns, self._settings, self._zone, self._live = columns, settings, zone, live
-        self._order, self._unit = settings.date_order, settings.time_unit or ""
+        self._order = settings.date_order
+        self._unit: str = settings.time_unit or ""
         self._newest = NONE
         self.notes: dict[str, None] = {}
         """What was decided, in words."""

@@ -197,9 +197,9 @@ def _find_steps(sheet: Sheet, parsed: Parsed, rows: Ints, step_of: StepOf) -> di
     for name in [name for name, step in steps.items() if step is None]:
         size, problem = failures.get(name, (1, "one reading shows no step: give --step"))
         if size >= 10 or not usual:  # a stub of a series takes the step of the others
-            column = possible_label(sheet, parsed.roles)
+            label = possible_label(sheet, parsed.roles)
             advice = (
-                f"; or, if {quote(column.name)} tells series apart, name it with --series" if column else ""
+                f"; or, if {quote(label.name)} tells series apart, name it with --series" if label else ""
             )
             raise InputError(f"in {quote(name)}, {problem}{advice}")
     return {name: step or usual[0][0] for name, step in steps.items()}
