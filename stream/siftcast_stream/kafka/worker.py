@@ -114,9 +114,10 @@ class Worker:
         self._monitor.set_ready(not self._pending and not any(p.replaying for p in self._active.values()))
 
     def _resize(self, count: int, forecasting: float, committing: float) -> None:
-        """Size the next poll to take about the same time with any model, and to commit well in time."""
+        """Size the next poll: brief with any model, yet worth a slow commit, and sure to commit in time."""
         if count:
-            load = max(forecasting / _BATCH_SECONDS, committing / self._commit_seconds, 1e-6)
+            aim = min(max(_BATCH_SECONDS, 4 * committing), self._commit_seconds)
+            load = max(forecasting / aim, committing / self._commit_seconds, 1e-6)
             self._batch_records = max(1, min(int(count / load), 4 * self._batch_records, _BATCH_RECORDS))
 
     def _commit(self, batches: Mapping[TopicPartition, Batch], term: Term, link: _Link) -> None:

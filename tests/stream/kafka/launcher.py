@@ -140,6 +140,7 @@ def _become_worker(request):
 def serve_requests():
     """Answer {"arguments": ...} with a process id, and {"poll": id} with its exit status or null."""
     _load()
+    print("loaded", flush=True)
     running = set()
     try:
         for request in map(json.loads, sys.stdin):

@@ -59,6 +59,8 @@ class Launcher:
     def __enter__(self):
         command = [sys.executable, "-m", "tests.stream.kafka.launcher"]
         self._process = subprocess.Popen(command, cwd=ROOT, stdin=-1, stdout=-1, text=True, bufsize=1)
+        # Loading may mean compiling, which must not count against a test's patience.
+        assert self._process.stdout.readline(), "the launcher could not load siftcast"
         return self
 
     def __exit__(self, *_):
