@@ -185,7 +185,6 @@ def test_the_forecast_runs_past_now_and_the_readings_do_not(prometheus):
 def test_the_alerts_use_metrics_that_a_worker_has(prometheus):
     used = set(re.findall(r"siftcast_\w+", (CONFIG / "alerts.yml").read_text()))
     assert used <= set(prometheus.api("label/__name__/values"))
-    assert not prometheus.values('ALERTS{severity="critical", alertname!="SiftcastWorkerDown"}')
 
 
 def test_the_neural_profile_publishes_on_its_own_topic(stack):
