@@ -27,15 +27,15 @@ FEATURES = len(PRIOR)
 PRIOR_VARIANCE = 0.02
 
 _USUAL_SPAN = 1000
-_FAST_RATE = 0.3
-_SLOW_RATE = 0.04
+_FAST_RATE = 0.25
+_SLOW_RATE = 0.025
 _PROFILE_RATE = 0.1
 _FORGETTING = 0.9998
 _NOISE = 4.0
 _CALIBRATION_RATE = 0.012
 _LEVEL_SPAN = 512
 _MOST_SURPRISE = 30.0
-_MOST_SCORE = 12.0
+_MOST_SCORE = 20.0
 _TINY = 1e-300
 
 
@@ -94,7 +94,9 @@ def observe(
         tally[SIGNED] += _FAST_RATE * (ratio - tally[SIGNED])
 
         seen, gain = features[row], gains[anchor]
-        leverage = _NOISE * math.sqrt(lead)  # successive errors at a long lead say much the same
+        # Successive errors at a long lead say much the same, and the trifles of a calm spell matter little.
+        worth = min(max((pending[row, BELOW] + pending[row, ABOVE]) / (2 * usual), 0.05), 1.0)
+        leverage = _NOISE * math.sqrt(lead) / worth
         trace = 0.0
         for i in range(FEATURES):
             total = 0.0
