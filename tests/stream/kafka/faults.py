@@ -25,6 +25,7 @@ OTHERS = (
     "broker_restart",
 )
 PARTITIONS, SERIES = 4, 8
+_PRIMED = 150
 
 
 @dataclass(frozen=True)
@@ -46,8 +47,8 @@ def run_faults(
     settings = {"state.url": redis.url, "state.interval": "1s"}
     settings |= {"kafka.session_timeout": f"{timeout}s", "kafka.transaction_timeout": f"{2 * timeout}s"}
     with Rig(kafka, launcher, folder / "disturbed", PARTITIONS, settings) as rig:
-        saboteur = _Saboteur(rig, redis, random.Random(seed), without)
-        with _Feeder(rig, random.Random(seed)):
+        with _Feeder(rig, random.Random(seed)) as feeder:
+            saboteur = _Saboteur(rig, redis, feeder, random.Random(seed), without)
             for fault in plan:
                 saboteur.settle()
                 saboteur.cause(fault)
@@ -75,12 +76,18 @@ class _Feeder(Thread):
     def __init__(self, rig: Rig, chance: random.Random):
         super().__init__()
         self._rig, self._chance, self._done = rig, chance, Event()
+        self._allowance = 0
+
+    def allow(self):
+        """Feed for a few seconds more. Unbounded, it would outrun the workers on a busy machine."""
+        self._allowance = 15
 
     def __enter__(self):
         self._rig.kafka.produce(
-            self._rig.input, [record for index in range(150) for record in self._slot(index)]
+            self._rig.input, [record for index in range(_PRIMED) for record in self._slot(index)]
         )
         self.start()
+        return self
 
     def __exit__(self, *_):
         self._done.set()
@@ -90,8 +97,11 @@ class _Feeder(Thread):
         from confluent_kafka import Producer
 
         options = {"enable.idempotence": True, "log_level": 0, "reconnect.backoff.max.ms": 500}
-        producer, index = Producer({"bootstrap.servers": self._rig.kafka.address, **options}), 150
+        producer, index = Producer({"bootstrap.servers": self._rig.kafka.address, **options}), _PRIMED
         while not self._done.wait(0.3):
+            if self._allowance <= 0:
+                continue
+            self._allowance -= 1
             for key, value, partition in self._slot(index):
                 producer.produce(self._rig.input, value, key, partition)
             index += 1
@@ -107,9 +117,9 @@ class _Feeder(Thread):
 
 
 class _Saboteur:
-    def __init__(self, rig: Rig, redis, chance: random.Random, without: str | None):
+    def __init__(self, rig: Rig, redis, feeder: _Feeder, chance: random.Random, without: str | None):
         self._rig, self._redis, self._chance, self._without = rig, redis, chance, without
-        self._redis_down_for = 0
+        self._feeder, self._redis_down_for = feeder, 0
 
     def settle(self):
         """Replace dead workers as a supervisor would, and wait for every partition to move again."""
@@ -121,7 +131,8 @@ class _Saboteur:
             self._redis_down_for = 0 if needs_redis else self._redis_down_for - 1
             if not self._redis_down_for:
                 self._redis.start()
-        time.sleep(self._chance.uniform(0, 0.3))
+        self._feeder.allow()
+        time.sleep(self._chance.uniform(0, 0.6))
         if fault in TRAPS:
             self._trap(fault)
         else:
@@ -141,6 +152,7 @@ class _Saboteur:
 
         def sprung():
             nonlocal next_try
+            self._feeder.allow()
             self._top_up()
             marker = next(self._rig.traps.glob("sprung-by-*"), None)
             if not marker and "restoring" in fault and time.monotonic() > next_try:
@@ -161,8 +173,10 @@ class _Saboteur:
         """Wake a frozen worker once the others have answered what it was working on, and more."""
         if len(self._rig.running()) < 3:
             self._rig.start(without=self._without)
+        self._feeder.allow()
         time.sleep(1)
         self.settle()
+        self._feeder.allow()
         zombie.send(signal.SIGCONT)
         time.sleep(1)
 
