@@ -168,8 +168,8 @@ class Forecaster:
         (mae, rmse, mape, skill), coverage = self._scoreboard.figures()
         shares = np.empty(len(rows))
         energy_shares(rows, shares)
-        energy = dict(zip(self._names, shares.tolist(), strict=True))
-        if not math.isfinite(energy["residue"]):
+        energy: dict[str, float | None] = dict(zip(self._names, shares.tolist(), strict=True))
+        if not math.isfinite(shares[-1]):
             energy = dict.fromkeys(self._names)
         return Quality(mae, rmse, mape, skill, coverage, *self._drift.scores(), energy, self._learner.resets)
 
