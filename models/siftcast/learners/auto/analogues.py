@@ -33,7 +33,7 @@ class Analogues(Saved):
     def advance(
         self, value: float, complete: tuple[int, float], seasons: Seasons, view: Floats, extras: Floats
     ) -> None:
-        """Take in the newest reading and the bin that it completed; fill the analogues' part of the arrays."""
+        """Take in the newest reading and the bin that it completed; fill in the analogues."""
         _advance(
             self._ring, self._kinds, self._extent, self._distances, self._gaps,
             self._per_slot, self._day, self._rounds,

@@ -55,7 +55,7 @@ class Experts(Saved):
         return inputs.unit
 
     def describe(self, seasons: Seasons, points: Ints, described: Singles) -> tuple[Singles, Floats]:
-        """Write the mixer's evidence for the leads in `points`. Return every lead's corrections and mean error."""
+        """Write the evidence for the leads in `points`. Return each lead's corrections and mean error."""
         inputs, record, places = self.inputs, self._record, self._leads.places
         cells = record.cells_of(seasons.slots)
         corrections, sizes = (

@@ -28,7 +28,7 @@ _PRIOR = {
     _INFORMED: 1.0,
     _INFORMED + 1: 1.0,
     _SUMMED: 1.0,
-    at.SLOW_FIT: 0.3,
+    at.SLOW_FIT: 0.1,
     at.ANALOGUE: 0.3,
     at.PERSISTENCE: 0.3,
     at.PLAIN + at.LAST_DAY: 0.1,

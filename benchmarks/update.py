@@ -1,0 +1,87 @@
+"""The cost of a whole update: time against the yardstick, the size of the state, and both in a long run.
+
+python -m benchmarks.update [--long READINGS]
+"""
+
+import argparse
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.yardstick import load_curve, machine, median_seconds, yardstick_seconds
+from siftcast import Forecaster
+
+_START, _STEP = datetime(2026, 1, 5, tzinfo=UTC), timedelta(minutes=30)
+_WARM, _BLOCK, _BLOCKS = 4500, 1024, 5
+
+
+def state_bytes(state: object) -> int:
+    if isinstance(state, dict | list):
+        return sum(map(state_bytes, state.values() if isinstance(state, dict) else state))
+    return state.nbytes if isinstance(state, np.ndarray) else 8
+
+
+def feed(forecaster: Forecaster, values: np.ndarray, start: int, end: int) -> tuple[float, float]:
+    """Return the seconds for each update, and the mean error of the next step."""
+    readings = [(values.item(index), _START + index * _STEP) for index in range(start, end)]
+    began = time.perf_counter()
+    forecasts = [forecaster.update(value, when).value for value, when in readings]
+    seconds = time.perf_counter() - began
+    return seconds / len(readings), float(np.abs(forecasts - values[start + 1 : end + 1]).mean())
+
+
+def compare_horizons() -> None:
+    values, yardstick = load_curve(_WARM + _BLOCKS * _BLOCK + 1), yardstick_seconds(5)
+    print(f"Yardstick: {yardstick * 1e3:,.0f} ms\n")
+    print("| Setting | ms an update | Times faster than the yardstick | State, KB |\n|---|--:|--:|--:|")
+    for name, forecaster in {
+        "Horizon 24": Forecaster(_STEP, 24),
+        "Horizon 192": Forecaster(_STEP, 192),
+        "Horizon 24, no decomposition": Forecaster(_STEP, 24, decomposition={"method": "none"}),
+    }.items():
+        feed(forecaster, values, 0, _WARM)
+        starts = range(_WARM, len(values) - 1, _BLOCK)
+        seconds = statistics.median(feed(forecaster, values, start, start + _BLOCK)[0] for start in starts)
+        size = state_bytes(forecaster.state()) / 1e3
+        print(f"| {name} | {seconds * 1e3:.3f} | {yardstick / seconds:,.0f} | {size:.0f} |")
+
+
+def run_long(readings: int) -> None:
+    values, forecaster, part = load_curve(readings + 1), Forecaster(_STEP, 24), readings // 5
+    print("\n| Readings | ms an update | State, KB | Next-step MAE |\n|--:|--:|--:|--:|")
+    for end in range(part, readings + 1, part):
+        seconds, error = feed(forecaster, values, end - part, end)
+        print(
+            f"| {end:,} | {seconds * 1e3:.3f} | {state_bytes(forecaster.state()) / 1e3:.0f} | {error:.4f} |"
+        )
+
+
+def time_start() -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        file = Path(folder, "small.csv")
+        rows = (f"{_START + index * _STEP:%FT%TZ},{value}\n" for index, value in enumerate(load_curve(300)))
+        file.write_text("time,value\n" + "".join(rows))
+        command = [sys.executable, "-m", "siftcast_stream", "run", str(file)]
+        seconds = median_seconds(lambda: subprocess.run(command, capture_output=True, check=True), 5)
+    print(f"\n`siftcast run` on 300 rows, with compiled code cached: {seconds:.2f} s")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("--long", type=int, default=0, metavar="READINGS", help="also stream this many")
+    options = parser.parse_args()
+    print(machine())
+    compare_horizons()
+    time_start()
+    if options.long:
+        run_long(options.long)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,83 @@
+"""The default model's kernels against plain NumPy."""
+
+import numpy as np
+import pytest
+
+from siftcast.learners.auto import mixer
+from siftcast.learners.auto.combination import Combination
+from siftcast.learners.auto.evidence import CORRECTIONS, EVIDENCE
+from siftcast.learners.auto.leads import Leads, Waiting
+from siftcast.learners.auto.ridge import FAST, SLOW, Ridge
+
+ONE = np.ones(1, dtype=np.int64)
+
+
+def trained(rows, labels, ridge=None):
+    ridge = ridge or Ridge(ONE, ONE, np.ones(rows.shape[1]), labels=labels.shape[1])
+    for row, label in zip(rows.astype(np.float32), labels, strict=True):
+        ridge.learn(np.ones(1, dtype=bool), row[None], label[None])
+    return ridge
+
+
+def test_the_regression_finds_the_weights_despite_outliers():
+    random = np.random.default_rng(0)
+    rows, truth = random.normal(size=(2000, 13)), random.normal(size=(13, 1))
+    labels = rows @ truth + 0.1 * random.standard_cauchy(size=(2000, 1))
+    np.testing.assert_allclose(trained(rows, labels).weights[0, SLOW].T, truth, atol=0.05)
+
+
+def test_the_components_models_sum_to_the_model_of_the_sum():
+    random = np.random.default_rng(1)
+    rows, labels = random.normal(size=(300, 6)), random.normal(size=(300, 4))
+    apart, together = trained(rows, labels), trained(rows, labels.sum(axis=1, keepdims=True))
+    np.testing.assert_allclose(apart.weights.sum(axis=2), together.weights[:, :, 0], atol=1e-4)
+
+
+def test_the_fast_rate_follows_a_change_first_and_flat_inputs_do_no_harm():
+    rows, noise = np.random.default_rng(2).normal(size=(2, 3000, 1))
+    ridge = trained(rows, rows + noise)
+    trained(np.zeros((20_000, 1)), np.zeros((20_000, 1)), ridge)
+    trained(rows, rows + noise, ridge)
+    assert ridge.weights[0, SLOW, 0, 0] == pytest.approx(1, abs=0.05)
+    trained(rows[:600], noise[:600] - rows[:600], ridge)
+    assert ridge.weights[0, FAST, 0, 0] < ridge.weights[0, SLOW, 0, 0] - 0.3
+
+
+@pytest.mark.parametrize("horizon", [1, 7, 200])
+def test_a_row_comes_due_at_its_lead_and_never_across_a_missing_origin(horizon):
+    leads, seen = Leads(horizon), set()
+    waiting = Waiting(leads, 1)
+    for index in (index for index in range(600) if index % 17):
+        waiting.take(index, 2.0 * index)
+        for anchor in np.flatnonzero(waiting.due):
+            origin = index - leads.anchors[anchor]
+            assert origin % 17
+            assert (waiting.rows[anchor, 0], waiting.changes[anchor, 0]) == (
+                origin,
+                4 * leads.anchors[anchor],
+            )
+            seen.add(leads.anchors[anchor])
+        waiting.put(index, 2.0 * index, 0.5, np.full((horizon, 1), index, dtype=np.float32))
+    assert seen == set(leads.anchors)
+
+
+def test_the_combination_drops_a_forecast_that_turns_bad():
+    leads = Leads(1)
+    waiting, combination = Waiting(leads, 2), Combination(leads, np.arange(2), np.ones(2))
+    shares = []
+    for index in range(1040):
+        waiting.take(index, 0.0)
+        combination.learn(waiting)
+        waiting.put(index, 0.0, 1.0, np.array([[1 if index < 1000 else 20, 1.5]], dtype=np.float32))
+        shares.append(combination.weights[0, 0])
+    assert shares[1000] > 0.99
+    assert shares[-1] < 0.01
+
+
+def test_the_mixers_layers_are_those_of_the_network():
+    layers = mixer._layers()
+    assert (len(layers[0]) - 1, layers[-1].shape[1]) == (EVIDENCE, CORRECTIONS)
+    for weights in layers:
+        inputs = np.random.default_rng(3).normal(size=(8, len(weights) - 1)).astype(np.float32)
+        expected = np.maximum(inputs @ weights[:-1] + weights[-1], 0)
+        np.testing.assert_allclose(mixer._layer(inputs, weights, 0.0), expected, atol=1e-4)

@@ -1,0 +1,91 @@
+from datetime import UTC, datetime
+
+import numpy as np
+import pytest
+
+from siftcast.cycles import find_cycle
+from siftcast.errors import SettingsError
+from siftcast.history import History
+from siftcast.seasons import Seasons
+from siftcast.settings import ModelSettings
+from siftcast.step import to_micros
+
+
+def seasons_of(values=(), **settings):
+    seasons = Seasons(ModelSettings(**settings))
+    history = History(seasons.capacity)
+    for index, value in enumerate(values):
+        history.append(value)
+        seasons.observe(index, None, history)
+    return seasons
+
+
+def placed(time, **settings):
+    seasons = seasons_of(**settings)
+    seasons.observe(0, to_micros(time), History(8))
+    return seasons
+
+
+@pytest.mark.parametrize(
+    ("step", "period", "long_period"),
+    [
+        ("30min", 48, 336),
+        ("1d", 7, 0),
+        ("1w", 52, 0),
+        ("1mo", 12, 0),
+        ("1s", 0, 0),
+        ("1y", 0, 0),
+        (None, 0, 0),
+    ],
+)
+def test_the_step_implies_the_seasons_that_fit_the_history(step, period, long_period):
+    seasons = seasons_of(step=step)
+    assert (seasons.period, seasons.long_period) == (period, long_period)
+
+
+def test_seasons_set_by_hand_are_kept():
+    saw = np.arange(400.0) % 37
+    assert seasons_of(saw, step="1h").period == 37
+    assert seasons_of(saw, step="1h", seasons=("8h", "1d")).period == 8
+    assert seasons_of(saw, step="1h", seasons=()).period == 0
+
+
+@pytest.mark.parametrize(
+    ("settings", "cause"),
+    [
+        ({"seasons": ("1d",)}, "needs a step"),
+        ({"seasons": (1,)}, "shorter than two"),
+        ({"seasons": (2, 4, 8)}, "two seasons"),
+        ({"holidays": "Atlantis"}, "no public holidays"),
+        ({"days_off": ("Christmas",)}, "not a date"),
+    ],
+)
+def test_a_wrong_calendar_names_the_cause(settings, cause):
+    with pytest.raises((SettingsError, ValueError), match=cause):
+        seasons_of(**settings)
+
+
+def test_targets_follow_the_local_clock_over_a_change():
+    seasons = placed(datetime(2026, 3, 28, 23, tzinfo=UTC), step="1h", horizon=3, timezone="Europe/Berlin")
+    assert (seasons.slots % 24).tolist() == [0, 1, 3, 4]
+    assert (seasons.slots // 24 % 7).tolist() == [6] * 4
+
+
+def test_holidays_are_marked_on_the_local_date():
+    eve = datetime(2026, 12, 25, 3, tzinfo=UTC)
+    seasons = placed(eve, step="1h", horizon=3, timezone="America/New_York", holidays="US")
+    assert seasons.days_off.tolist() == [False, False, True, True]
+
+
+@pytest.mark.parametrize("period", [5, 13.4, 90])
+def test_a_cycle_is_found_in_noise(period):
+    noise = np.random.default_rng(0).normal(size=1000)
+    assert find_cycle(np.sin(2 * np.pi * np.arange(1000) / period) + noise / 2) == pytest.approx(
+        period, rel=0.01
+    )
+
+
+def test_no_cycle_is_found_in_noise_a_walk_a_ramp_or_the_known_season():
+    noise, steps = np.random.default_rng(0).normal(size=1000), np.arange(1000.0)
+    for values in (noise, noise.cumsum(), steps, 0 * steps, steps % 24 + noise):
+        assert find_cycle(values, known=24) == 0
