@@ -110,7 +110,7 @@ class Forecaster:
             self._start(self._settings)
         elif len(past) and not arrival.gap:
             self._scoreboard.score(value, expected, past, self._seasons.period, self._intervals.bands)
-        return verdict, (verdict.event, self._stuck.observe(value, past))
+        return verdict, (verdict.event, self._stuck.observe(value, past, ready=self._learner.ready))
 
     def _slide(self, arrival: Arrival, verdict: Verdict) -> Floats:
         record = self._record

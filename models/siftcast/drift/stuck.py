@@ -42,8 +42,8 @@ class StuckWatch(Saved):
         """Whether this run has been reported."""
         return bool(self._least) and 0 < self._limit <= self._run
 
-    def observe(self, value: float, past: Floats) -> Event | None:
-        """Take the reading that follows `past`."""
+    def observe(self, value: float, past: Floats, *, ready: bool = True) -> Event | None:
+        """Take the reading that follows `past`. Until the series is `ready`, a report is put off."""
         self._seen += 1
         if not self._seen % (self._memory // 10):
             self._longest = [0.9 * length for length in self._longest]
@@ -56,6 +56,9 @@ class StuckWatch(Saved):
         if self._run == 2:
             self._start_run(value, past)
         if self._run != self._limit or not self._least:
+            return None
+        if not ready:
+            self._limit *= 2
             return None
         return Event("stuck", f"the last {self._run} readings were all {value:.6g}", observed=value)
 

@@ -40,3 +40,9 @@ def test_series_that_stand_still_by_nature_are_not_stuck(values):
 def test_the_setting_moves_or_ends_it():
     values = [*daily(100), *[5] * 50]
     assert (reports(values, stuck_after=30), reports(values, stuck_after=0)) == ([129], [])
+
+
+def test_a_sensor_that_freezes_while_warming_is_reported_afterwards():
+    values = daily(300)
+    values[150:] = values[150]
+    assert kinds(stream(quick(), values)) == [(245, "stuck")]
