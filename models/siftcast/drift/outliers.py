@@ -51,6 +51,7 @@ class OutlierGuard(Saved):
     def screen(self, value: float, expected: float, deviation: float, past: Floats, gap: int) -> Verdict:
         """Judge a reading that follows `past`, against its forecast and that forecast's `deviation`."""
         if not self._threshold or not len(past):
+            self._held, self._holds = 0.0, 0  # the guard may have been on before a resume
             return Verdict(value)
         error = value - expected
         limit = max(self._threshold * deviation, _PEAK_MARGIN * self._peak, self._move, 1e-9 * abs(expected))

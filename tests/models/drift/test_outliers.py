@@ -83,3 +83,14 @@ def test_nothing_is_reported_while_warming_but_the_guard_is_up():
     forecasts = stream(quick(), values)
     assert (forecasts[-1].status, kinds(forecasts)) == ("warming", [])
     assert max(forecast.value for forecast in forecasts) < 200
+
+
+def test_a_reading_held_before_the_guard_was_switched_off_is_not_reinstated_later(trained):
+    forecaster, values = copy_of(trained), daily(AT + 5)
+    stream(forecaster, [500], AT)
+    forecaster = copy_of(forecaster, drift={"outlier_threshold": 0})
+    stream(forecaster, values[AT + 1 :], AT + 1)
+    forecaster = copy_of(forecaster, drift={})
+    stream(forecaster, [500], AT + 5)
+    history = forecaster.state()["sections"]["record"]["history"]["values"]
+    assert history[-2] == values[-1]
