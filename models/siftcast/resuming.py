@@ -58,7 +58,7 @@ def unpack(state: State, settings: ModelSettings, sections: Mapping[str, Statefu
         if older := [name for name in sections if versions.get(name, 0) < VERSIONS[name]]:
             return f"this release has another model for: {', '.join(older)}"
         for name, section in sections.items():
-            if name in _FIXED_LAYOUT:
+            if name in _FIXED_LAYOUT or (name == "learner" and settings.name == "auto"):
                 _check_layout(name, state["sections"][name], section.state())
             section.load(state["sections"][name])
     return None
@@ -77,7 +77,9 @@ def stored_readings(state: State, settings: ModelSettings, capacity: int) -> lis
 def _check_layout(name: str, saved: State, fresh: State) -> None:
     """Kernels check no bounds, so an array of another shape must never reach one."""
     for key, array in fresh.items():
-        if isinstance(array, np.ndarray):
+        if isinstance(array, dict):
+            _check_layout(f"{name}.{key}", saved[key], array)
+        elif isinstance(array, np.ndarray):
             found = saved[key]
             sized = key not in _SIZED_AT_RUN_TIME
             if (

@@ -108,6 +108,9 @@ def test_an_older_section_is_retrained_and_a_newer_one_refused(trained):
         lambda state: state["sections"]["record"].pop("history"),
         lambda state: state["sections"]["intervals"].update(_weights=np.zeros(3)),
         lambda state: state["sections"]["quality"].update(_errors=None),
+        lambda state: state["sections"]["learner"]["_learner"]["_combination"].update(
+            weights=np.zeros((1, 1))
+        ),
     ],
 )
 def test_a_damaged_state_is_reported(trained, damage):
