@@ -13,7 +13,10 @@ from siftcast.drift.channels import (
     LEVEL,
     LIMIT,
     LONG_LEVEL,
+    MEAN,
+    SAMPLE,
     SCORE,
+    SMOOTH,
     TALLIES,
     advance,
 )
@@ -60,6 +63,8 @@ class DriftMonitor(Saved):
     def observe(self, frame: Frame, expected: float, surprise: float) -> Event | None:
         """Take a reading's frame, its forecast, and the error over the usual one (NaN after a gap)."""
         rows, values, seasons, settings = frame.rows, frame.values, frame.seasons, self._settings
+        if frame.index == len(values) - 1:
+            self._allow_for_trend(values, {LEVEL: seasons.period, LONG_LEVEL: seasons.long_period})
         if rows.shape[1] < self._window or math.isnan(surprise):
             return None
         value, count, settling = values.item(-1), self._count, self._quiet > 0
@@ -89,6 +94,16 @@ class DriftMonitor(Saved):
     def cool_down(self) -> None:
         """Raise no event for a while, because another one has already told of this change."""
         self._quiet = self._settings.cooldown
+
+    def _allow_for_trend(self, values: Floats, lags: dict[int, int]) -> None:
+        """With a third season at hand, a level is measured from the middle one in place of the last.
+
+        On a trend that adds one season's rise to the channel, which is no change in the series.
+        """
+        for channel, lag in lags.items():
+            if len(values) - 1 == 3 * lag and self._tallies[channel].any():
+                rise = (values[-lag:].mean() - values[1 : lag + 1].mean()) / 2
+                self._tallies[channel, [SAMPLE, SMOOTH, MEAN]] += rise
 
     def _has_changed(self, channel: int) -> bool:
         from river.drift import PageHinkley

@@ -79,3 +79,7 @@ def test_scores_do_not_depend_on_the_scale():
     small, large = scores(2.0**-10), scores(2.0**10)
     np.testing.assert_allclose(small, large, atol=0.02)
     assert 0.1 < np.max(small) < 1
+
+
+def test_a_steady_trend_is_no_drift_when_its_third_week_ends():
+    assert kinds(stream(quick(), daily(620) + 0.1 * np.arange(620))) == []
