@@ -66,9 +66,11 @@ def _plain(value: Any, schema: Any) -> Any:
         return _decimal(value, parameters.get("scale"))
     if isinstance(value, int) and isinstance(name, str) and name in _NANOSECONDS:
         try:
-            return format_time(value * _NANOSECONDS[name] // 1000)
+            spelled = format_time(value * _NANOSECONDS[name] // 1000)
         except OverflowError:
             return f"{value} ({name})"
+        # A date is a day in its series' zone, not the instant of midnight in UTC.
+        return spelled.partition("T")[0] if name.endswith(".Date") else spelled
     return value
 
 
