@@ -22,6 +22,8 @@ _SPELLING = re.compile(
     r"(?P<digits>[0-9](?:[0-9.,' ]*[0-9])?\.?|[.,][0-9]+)(?P<exponent>[eE][-+]?[0-9]{1,4})?(?P<last_sign>-?)"
     r" ?(?P<after>(?:[^\W\d_]|[%‰°$€£¥₹])(?:[^\W\d_]|[/%°·]|(?<=m)[23]){0,9})?"
 )
+# A spreadsheet's accounting format puts the currency outside the brackets, and a dash for zero.
+_ACCOUNTED = re.compile(r"([$€£¥₹]) *(?:\((.*)\)|-)")
 _LOOKALIKES = str.maketrans({"\u2212": "-", "\u2013": "-", "\u2019": "'"})
 # Groups of three digits, or the Indian twos before a last three.
 _GROUPED = (
@@ -72,6 +74,8 @@ def split_number(text: str) -> Numeral | None:
     text = text.strip().removeprefix("'")
     if text.startswith('="') and text.endswith('"'):  # how exports stop a spreadsheet from reformatting
         text = text[2:-1]
+    if accounted := _ACCOUNTED.fullmatch(text):
+        text = f"{accounted[1]}0" if accounted[2] is None else f"({accounted[1]}{accounted[2].strip()})"
     bracketed = text.startswith("(") and text.endswith(")")
     parts = _SPELLING.fullmatch(text[1:-1] if bracketed else text)
     if parts is None:

@@ -35,14 +35,16 @@ MONTHS = {
 
 _NAME = rf"(?P<name>{'|'.join(sorted(MONTHS, key=len, reverse=True))})\.?"
 _WEEKDAY = (
-    r"(?:(?:mon|tue|wed|thu|fri|sat|sun|die|mit|don|fre|sam|son)[a-z]{0,6}|mo|di|mi|do|fr|sa|so|tu|we|th|su)"
+    r"(?:(?:mon|tue|wed|thu|fri|sat|sun|die|mit|don|fre|sam|son)[a-z]{0,6}|mo|di|mi|do|fr|sa|so|tu|we|th|su"
+    r"|(?:lun|mer|jeu|ven|dim|mi[eé]|jue|vie|s[aá]b|dom|gio)[a-zì]{0,6}|mar(?:di|tes|ted[iì])"
+    r"|mar(?=\.?,? +00?(?:[-/.]00?[-/.]| de | [a-zéû.]{3,} 00)))"  # Tuesday only before a whole date
 )
 _DAY = r"(?P<day>00?)(?:st|nd|rd|th|\.)?"
 _YEAR = r"(?P<year>0000|00)"
 _GAP = r"(?:[-/ .]|, ?| de )"
 _CLOCK = (
     r"(?P<hour>00?)(?:(?P<colon>[:.h])(?P<minute>00?)(?:[:.](?P<second>00?)(?:[.,:](?P<fraction>0{1,12}))?)?"
-    r"|(?= ?[ap]\.? ?m))(?: ?(?P<half>[ap])\.? ?m\b\.?| ?uhr| ?h\b)?"
+    r"|(?= ?[ap]\.? ?m|h\b))(?: ?(?P<half>[ap])(?:\.? ?m)?\b\.?| ?uhr| ?h\b)?"
 )
 _ZONE = (
     r"(?: ?\(?(?:(?:utc|gmt)? ?(?P<sign>[-+])(?P<zone_hour>00?)(?::?(?P<zone_minute>00))?(?![0:./])"
@@ -59,14 +61,17 @@ _DATES = (
 )
 _PERIODS = (
     r"(?P<year>0000)(?:[-/]|[- ]?m|年)(?P<month>00?)月?",
-    r"(?P<month>00?)[-/](?P<year>0000)",
+    r"(?P<month>00?)[-/.](?P<year>0000)",
+    r"(?P<year>0000)\.(?P<month>00)",
     rf"{_NAME}{_GAP}?{_YEAR}",
     rf"(?P<year>0000){_GAP}{_NAME}",
-    r"(?P<year>0000)[- ]?q(?P<quarter>0)",
-    r"q(?P<quarter>0)[-/ ]?(?P<year>0000)",
+    r"(?P<year>0000)[- ]?[qt](?P<quarter>0)",
+    r"[qt](?P<quarter>0)[-/ ]?(?P<year>0000)",
+    r"q(?P<quarter>0)(?:[-/ ']| ')(?P<year>00)",
+    rf"(?P<quarter>0)(?:q|t(?=[-/ ]?0000))[-/ ]?{_YEAR}",
     r"(?P<year>0000)[- ]?w(?P<week>00)",
 )
-_BETWEEN = r"(?:t|[_:-]|,? +(?:at |um |- |@ )?|,)"
+_BETWEEN = r"(?:t|[_:-]|,? +(?:at |um |à |a las? |- |@ )?|,)"
 _FORMS = (
     *(rf"{date}(?:(?: {_WEEKDAY})?{_BETWEEN}{_CLOCK}{_ZONE})?" for date in _DATES),
     rf"(?P<year>0000)-?(?P<month>00)-?(?P<day>00)[t _:-]?(?P<hour>00)(?:(?P<minute>00)(?P<second>00)?)?"

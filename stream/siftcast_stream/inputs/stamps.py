@@ -178,9 +178,7 @@ def _days(spelling: Spelling, fields: dict[str, Ints], zero: Ints) -> Ints:
         return zero
     year = _full_year(fields["year"], spelling.places["year"])
     if "week" in fields:
-        fourth = civil_days(year, zero + 1, zero + 4)  # 4 January is always in ISO week 1
-        monday = fourth - (fourth + 3) % 7 + 7 * (fields["week"] - 1)
-        return np.where((fourth != NO_DAY) & (fields["week"] >= 1) & (fields["week"] <= 53), monday, NO_DAY)
+        return week_days(year, fields["week"])
     if "quarter" in fields:
         month = 3 * fields["quarter"] - 2
     else:
@@ -195,6 +193,14 @@ def _ordered_days(spelling: Spelling, fields: dict[str, Ints], order: Order) -> 
 
 def _full_year(year: Ints, place: tuple[int, int]) -> Ints:
     return np.where(year < 69, 2000, 1900) + year if place[1] - place[0] == 2 else year
+
+
+def week_days(year: Ints, week: Ints) -> Ints:
+    """Return the Monday of each ISO week, as `civil_days` would."""
+    ones = np.ones_like(year)
+    fourth = civil_days(year, ones, 4 * ones)  # 4 January is always in week 1
+    monday = fourth - (fourth + 3) % 7 + 7 * (week - 1)
+    return np.where((fourth != NO_DAY) & (week >= 1) & (week <= 53), monday, NO_DAY)
 
 
 def civil_days(year: Ints, month: Ints, day: Ints) -> Ints:

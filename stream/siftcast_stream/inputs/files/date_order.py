@@ -44,6 +44,25 @@ def find_order(stamps: Stamps, column: Column, lines: Ints) -> Order | None:
     )
 
 
+def check_years(stamps: Stamps, column: Column) -> None:
+    """`Mar 12` may be March 2012, but not if `Mar 13` follows it."""
+    spelling = next(filter(None, map(spelling_of, column.sample)), None)
+    if not spelling or "name" not in spelling.words or set(spelling.places) != {"year"}:
+        return
+    start, end = spelling.places["year"]
+    days = stamps.days["dmy"][stamps.days["dmy"] != NO_DAY].astype(np.int64)
+    moves = np.abs(np.diff(days))
+    if end - start > 2 or not moves.any() or np.median(moves[moves > 0]) < 365:
+        return
+    months = days.astype("datetime64[D]").astype("datetime64[M]").astype(np.int64)
+    year_ends = len(np.unique(months % 12)) == 1 and "-" in column.sample[0]  # Dec-19, Dec-20
+    if not year_ends and (months // 12 + 1970).min() > 2000 and (months // 12 + 1970).max() <= 2031:
+        raise InputError(
+            f"{quote(column.sample[0])} in {quote(column.name)} seems to be a day with no year: add the "
+            "year, or if the number is one, give the pattern, as in --set 'input.time_format=%b %y'"
+        )
+
+
 def has_open_order(column: Column) -> bool:
     return any("last" in spelling.places for spelling in map(spelling_of, column.sample[:5]) if spelling)
 

@@ -9,11 +9,10 @@ import msgspec
 import numpy as np
 
 from siftcast.errors import InputError
+from siftcast_stream.inputs.files.documents import DEEPEST, EXTRAS, as_object, find_records
 from siftcast_stream.inputs.files.sheet import Column, Sheet
 from siftcast_stream.reading import Rejection
 
-_EXTRAS = ("covariates", "ahead", "history")
-_DEEPEST = 8
 _WIDEST = 2000
 _BATCH = 8192
 _UNREADABLE = object()
@@ -41,7 +40,7 @@ def is_document(lines: Iterable[str]) -> bool:
     first = list(islice((line for line in lines if line.strip()), 5))
     values = [_load(line) for line in first]
     if len(values) == 1 and isinstance(values[0], dict):
-        return "value" not in values[0] and bool(_find_records(values[0], 0))
+        return "value" not in values[0] and bool(find_records(values[0]))
     if len(values) == 1:
         return first[0].lstrip().startswith("[") or first[0].strip() == "{"
     opens = values[0] is _UNREADABLE and first[0].lstrip().startswith("[")
@@ -58,7 +57,7 @@ def document_records(text: str) -> Iterator[tuple[int, Any]]:
         document = json.loads(text)
     except (ValueError, RecursionError) as error:
         raise InputError(f"it starts as JSON but is not: {str(error)[:200]}") from None
-    return enumerate(_find_records(document, 0) or [document], 1)
+    return enumerate(find_records(document) or [document], 1)
 
 
 def _load(line: str) -> Any:
@@ -69,19 +68,6 @@ def _load(line: str) -> Any:
             return json.loads(line.rstrip().removesuffix(","))  # also takes NaN, as Python writes it
         except (ValueError, RecursionError):
             return _UNREADABLE
-
-
-def _find_records(value: Any, depth: int) -> list[Any]:
-    """Return the longest list of records, which may be stored as parallel lists."""
-    if isinstance(value, list):
-        return value if value and isinstance(value[0], dict | list) else []
-    if not isinstance(value, dict) or depth > _DEEPEST:
-        return []
-    lists = {key: item for key, item in value.items() if isinstance(item, list)}
-    found = [_find_records(item, depth + 1) for key, item in value.items() if key not in _EXTRAS]
-    if len(lists) > 1 and len({len(item) for item in lists.values()}) == 1 and not any(found):
-        found.append([dict(zip(lists, row, strict=True)) for row in zip(*lists.values(), strict=True)])
-    return max(found, key=len, default=[])
 
 
 def record_sheet(records: Iterable[tuple[int, Any]]) -> Sheet:
@@ -112,14 +98,13 @@ def record_sheet(records: Iterable[tuple[int, Any]]) -> Sheet:
 
 
 def _row(record: Any) -> tuple[dict[str, str], str]:
-    if isinstance(record, list):
-        record = {f"column {place}": item for place, item in enumerate(record, 1)}
+    record = as_object(record)
     if not isinstance(record, dict):
         raise InputError("it is not JSON" if record is _UNREADABLE else "it is not a JSON object")
     option = ""
-    if not record.keys().isdisjoint(_EXTRAS) and "value" in record:
+    if not record.keys().isdisjoint(EXTRAS) and "value" in record:
         try:
-            given = {name: record.pop(name) for name in _EXTRAS if name in record}
+            given = {name: record.pop(name) for name in EXTRAS if name in record}
             option = msgspec.json.encode(msgspec.convert(given, Extras, strict=False)).decode()
         except (ValueError, OverflowError) as error:
             raise InputError(str(error)) from None
@@ -133,7 +118,7 @@ def _flatten(record: dict[str, Any], prefix: str, row: dict[str, str], depth: in
         name = prefix + _encodable(key)
         if isinstance(value, str):
             row[name] = _encodable(value)
-        elif isinstance(value, dict) and depth < _DEEPEST:
+        elif isinstance(value, dict) and depth < DEEPEST:
             _flatten(value, f"{name}.", row, depth + 1)
         else:
             row[name] = "" if value is None else "[...]" if isinstance(value, dict | list) else repr(value)

@@ -28,6 +28,12 @@ from siftcast_stream.settings.input import InputSettings
 Form: TypeAlias = Literal["spelled", "months", "epoch", "serial", "parts", "clock", "order"]
 """`months` are like 2024 or 202401, `serial` is a spreadsheet's count of days, `order` has no time at all."""
 
+HOURS = re.compile(r"([012]?\d) ?h? ?[-\u2013] ?[012]?\d ?h?")
+"""An interval of whole hours, such as `07-08`."""
+QUARTER = re.compile(r"[QqTt]?([1-4])[QqTt]?")
+
+_DOTTED_MONTH = re.compile(r"(0?[1-9]|1[0-2])\.(1[89]|20)\d\d|(1[89]|20)\d\d\.(0[1-9]|1[0-2])")
+_YEAR_AND_PERIOD = ({"year", "month"}, {"year", "quarter"}, {"year", "week"})
 _TIME_LIKE = re.compile(r"\d[-/:.]\d+[-/:.]\d|\d:\d\d")
 
 
@@ -40,10 +46,13 @@ class TimeColumns:
     parts: dict[str, str] = field(default_factory=dict)
     zone: str | None = None
     """A column of offsets, or of names such as EST."""
+    half: str | None = None
+    """A column of AM and PM."""
 
     @property
     def names(self) -> list[str]:
-        return [name for name in (self.main, *self.parts.values(), self.within_day, self.zone) if name]
+        names = (self.main, *self.parts.values(), self.within_day, self.half, self.zone)
+        return [name for name in names if name]
 
 
 def find_time(sheet: Sheet, settings: InputSettings, taken: list[Column]) -> TimeColumns:
@@ -54,7 +63,24 @@ def find_time(sheet: Sheet, settings: InputSettings, taken: list[Column]) -> Tim
     else:
         found = _unasked(sheet, free, taken, settings)
     zones = (c.name for c in free if c.name not in found.names and mentions_zone(c.words) and _holds_zones(c))
-    return replace(found, zone=next(zones, None)) if found.form in ("spelled", "parts") else found
+    if found.form not in ("spelled", "parts"):
+        return found
+    halves = (c.name for c in free if c.kind == Kind.WORD and _most([half_of(cell) for cell in c.sample]))
+    half = next(halves, None) if _lacks_half(found, sheet) else None
+    return replace(found, zone=next(zones, None), half=half)
+
+
+def half_of(cell: str) -> str | None:
+    """Return `am` or `pm` if that is what the cell says."""
+    text = re.sub(r"[.\s]", "", cell).lower()
+    return text if text in ("am", "pm") else None
+
+
+def _lacks_half(found: TimeColumns, sheet: Sheet) -> bool:
+    """With no time of day, AM and PM are two series, such as the morning's and the evening's price."""
+    main = next((column for column in sheet.columns if column.name == found.main), None)
+    spelling = spelling_of(main.sample[0]) if main and main.sample else None
+    return bool(found.within_day or "hour" in found.parts or (spelling and spelling.has_clock))
 
 
 def zone_offsets(column: Column, zone: tzinfo) -> Ints:
@@ -72,10 +98,10 @@ def _unasked(sheet: Sheet, free: list[Column], taken: list[Column], settings: In
     dated = [column for column in forms if forms[column] != "order"]
     parts = _parts(free)
     if dated and (any(not time_part(column.words) for column in dated) or len(parts) < 2):
-        main = max(dated, key=_merit)
+        main = _own_time(sheet, dated, taken) or max(dated, key=_merit)
         within = _within_day(main, forms[main], free)
         return TimeColumns(forms[main], main.name, within.name if within else None)
-    if "year" in parts and ("month" in parts or "yearday" in parts):
+    if "year" in parts and not {"month", "yearday", "quarter", "week"}.isdisjoint(parts):
         clock = None if "hour" in parts else next((c.name for c in free if c.kind == Kind.CLOCK), None)
         return TimeColumns("parts", within_day=clock, parts=parts)
     # Taking the rows as they come would be a misreading if there is a time that was not understood.
@@ -92,9 +118,24 @@ def _unasked(sheet: Sheet, free: list[Column], taken: list[Column], settings: In
     return TimeColumns("order", next((column.name for column in forms), None))
 
 
+def _own_time(sheet: Sheet, dated: list[Column], taken: list[Column]) -> Column | None:
+    """Where tables stand side by side, each with its time column first, return that of the chosen columns."""
+    width = len(sheet.columns) // len(dated)
+    alike = set.intersection(*(set(column.words) for column in dated))
+    if len(dated) < 2 or width < 2 or dated != sheet.columns[::width] or not alike:
+        return None
+    owners = list(dict.fromkeys(dated[sheet.columns.index(column) // width] for column in taken))
+    if any(list(owner) != list(owners[0]) for owner in owners[1:]):
+        raise InputError(
+            f"the chosen columns have times of their own, {listing(owners)}, which differ: read one at a "
+            "time, or say with --time which holds for all"
+        )
+    return owners[0] if owners else None
+
+
 def _named(columns: list[Column], free: list[Column], settings: InputSettings) -> TimeColumns:
     parts = _parts(columns)
-    if len(columns) > 2 or {"year", "month"} == set(parts):
+    if len(columns) > 2 or set(parts) in _YEAR_AND_PERIOD:
         rest = [column for column in columns if column.name not in parts.values()]
         if "year" in parts and len(rest) <= 1 and all(column.kind == Kind.CLOCK for column in rest):
             return TimeColumns("parts", within_day=rest[0].name if rest else None, parts=parts)
@@ -135,8 +176,15 @@ def _form(column: Column, settings: InputSettings) -> Form | None:
     cells = column.sample
     if _most([re.fullmatch(r"(1[6-9]|2[01])\d\d(0[1-9]|1[0-2])?", cell) for cell in cells]):
         return "months"
+    if _most([_DOTTED_MONTH.fullmatch(cell) for cell in cells]):
+        return "spelled"
     walls = read_stamps([cells], len(cells), UTC).wall("ymd")
-    if _most([cell[:2] in ("19", "20") and wall != NONE for cell, wall in zip(cells, walls, strict=True)]):
+    if _most(
+        [
+            cell[:2] in ("19", "20") and cell[4:5] != "." and wall != NONE
+            for cell, wall in zip(cells, walls, strict=True)
+        ]
+    ):
         return "spelled"
     sizes = rough_numbers(cells)
     if _most(list(sizes >= 1e8)) or np.median(np.abs(sizes)) >= 2e8:
@@ -211,7 +259,7 @@ def _within_day(date: Column, form: Form, columns: list[Column]) -> Column | Non
     elif form != "serial" or (rough_numbers(date.sample) % 1).any():
         return None
     others = [column for column in columns if column is not date]
-    clocks = [column for column in others if column.kind == Kind.CLOCK]
+    clocks = [column for column in others if column.kind == Kind.CLOCK or holds_hours(column)]
     periods = [column for column in others if column.kind == Kind.NUMBER and mentions_period(column.words)]
     # A daily table may hold a clock time too, such as that of the peak; there the date does not repeat.
     dates = list(islice(date, 5000))
@@ -222,6 +270,11 @@ def _within_day(date: Column, form: Form, columns: list[Column]) -> Column | Non
         periods = hours or [column for column in periods if means_time(column.words)]
     repeating = [c for c in periods if len(set(islice(c, 5000))) <= 1500 and _tells_apart(c, dates)]
     return next(iter([*(c for c in clocks if mentions_time(c.words)), *clocks, *repeating]), None)
+
+
+def holds_hours(column: Column) -> bool:
+    named = column.kind == Kind.WORD and mentions_period(column.words)
+    return named and _most([HOURS.fullmatch(cell) for cell in column.sample])
 
 
 def _tells_apart(period: Column, dates: list[str]) -> bool:
@@ -235,8 +288,11 @@ def _parts(columns: list[Column]) -> dict[str, str]:
     parts: dict[str, str] = {}
     for column in columns:
         part = "minute" if column.words == ["mm"] and "hour" in parts else time_part(column.words)
-        if part and _is_part(column):
+        if part and (_is_part(column) or (part == "quarter" and all(map(QUARTER.fullmatch, column.sample)))):
             parts.setdefault(part, column.name)
+    for coarse in ("quarter", "week"):  # beside anything finer they only repeat it
+        if set(parts) not in _YEAR_AND_PERIOD:
+            parts.pop(coarse, None)
     return parts
 
 

@@ -11,15 +11,22 @@ import numpy as np
 from siftcast.arrays import Floats, Ints
 from siftcast.errors import InputError
 from siftcast.step import DAY, HOUR, MINUTE, SECOND
-from siftcast_stream.inputs.files.date_order import describe_order, find_order, has_open_order
+from siftcast_stream.inputs.files.date_order import check_years, describe_order, find_order, has_open_order
 from siftcast_stream.inputs.files.local import offsets
 from siftcast_stream.inputs.files.sheet import Column, Kind, Sheet
-from siftcast_stream.inputs.files.time_columns import TimeColumns, zone_offsets
+from siftcast_stream.inputs.files.time_columns import (
+    HOURS,
+    QUARTER,
+    TimeColumns,
+    half_of,
+    holds_hours,
+    zone_offsets,
+)
 from siftcast_stream.inputs.files.values import NumberReader
 from siftcast_stream.inputs.files.vocabulary import means_time, time_part
 from siftcast_stream.inputs.numbers import quote
 from siftcast_stream.inputs.spellings import MONTHS
-from siftcast_stream.inputs.stamps import NO_DAY, NONE, civil_days, read_stamps
+from siftcast_stream.inputs.stamps import NO_DAY, NONE, civil_days, read_stamps, week_days
 from siftcast_stream.inputs.times import EARLIEST, LATEST, NANOSECONDS, epoch_unit, parse_time
 from siftcast_stream.settings.input import InputSettings
 
@@ -73,6 +80,8 @@ class Timeline:
             self._read_strays(walls, named[self.columns.names[0]])
         if self.columns.within_day:
             walls = self._add_time_of_day(walls, named[self.columns.within_day], sheet)
+        if self.columns.half:
+            walls = Walls(_in_half(walls.wall, named[self.columns.half]), walls.offset)
         walls.wall[(walls.wall < EARLIEST) | (walls.wall >= LATEST)] = NONE
         if self.columns.zone:
             unknown = walls.offset == NONE
@@ -89,6 +98,8 @@ class Timeline:
         elif self.columns.form == "months":
             chunks = ([f"{cell.strip()[:4]}-{cell.strip()[4:] or 1}" for cell in cells] for cells in chunks)
         stamps = read_stamps(chunks, len(column), self._zone)
+        if not pattern:
+            check_years(stamps, column)
         self._order = self._order or find_order(stamps, column, sheet.lines)
         if self._order and has_open_order(column):
             self.notes[describe_order(self._order)] = None
@@ -125,7 +136,7 @@ class Timeline:
 
     def _from_parts(self, columns: dict[str, Column], sheet: Sheet) -> Ints:
         parts = {
-            part: np.array([MONTHS.get(cell.strip(" .").lower(), np.nan) for cell in column])
+            part: np.array([_named_part(part, cell) for cell in column])
             if column.kind == Kind.WORD
             else self._numbers(column, sheet)
             for part, column in columns.items()
@@ -135,7 +146,12 @@ class Timeline:
             _whole(parts.get(part, ones)).clip(-1, 10_000) for part in ("year", "month", "day")
         )
         year = np.where((year >= 0) & (year < 100), year + np.where(year < 69, 2000, 1900), year)
+        if "quarter" in parts:
+            month = 3 * _whole(parts["quarter"]).clip(0, 5) - 2
         days = civil_days(year, month, day)
+        if "week" in parts:
+            self.notes["ISO weeks"] = None
+            days = week_days(year, _whole(parts["week"]).clip(0, 54))
         within = np.zeros(len(ones))
         if "month" not in parts and "yearday" in parts:
             within += (
@@ -162,7 +178,10 @@ class Timeline:
         spelled = all(re.fullmatch(r"\d\d?[.h]\d\d|\d\d? ?[apAP]\.?[mM]\.?", cell) for cell in column.sample)
         if column.kind == Kind.NUMBER and not spelled:
             return self._add_number(midnight, column, sheet)
-        stamps = read_stamps(column.chunks(), len(column), self._zone, dated=column.kind == Kind.DATE)
+        chunks = column.chunks()
+        if holds_hours(column):
+            chunks = ([HOURS.sub(r"\1:00", cell) for cell in cells] for cells in chunks)
+        stamps = read_stamps(chunks, len(column), self._zone, dated=column.kind == Kind.DATE)
         bad = (midnight == NONE) | np.all([days == NO_DAY for days in stamps.days.values()], axis=0)
         return Walls(np.where(bad, NONE, midnight + stamps.clock), stamps.offset)
 
@@ -201,6 +220,23 @@ class Timeline:
         short, long = good & (end > start), good & (end < start)
         by_clock = (numbers[short] - first >= count - count // 24).any() or (long.any() and top <= count)
         return Walls(np.where(good, midnight + within, NONE), unzoned if by_clock else start)
+
+
+def _named_part(part: str, cell: str) -> float:
+    if part == "quarter":
+        return float(found[1]) if (found := QUARTER.fullmatch(cell.strip())) else np.nan
+    return MONTHS.get(cell.strip(" .").lower(), np.nan)
+
+
+def _in_half(wall: Ints, column: Column) -> Ints:
+    """Move times of a 12-hour clock to the half of the day that the column names."""
+    codes, labels = column.labels()
+    halves = [half_of(label) for label in labels]
+    known = np.array([half is not None for half in halves], dtype=bool)[codes]
+    late = np.array([half == "pm" for half in halves], dtype=bool)[codes]
+    clock = wall % DAY
+    moved = np.where(clock < 13 * HOUR, wall - clock + clock % (12 * HOUR) + late * 12 * HOUR, wall)
+    return np.where(known & (wall != NONE), moved, NONE)
 
 
 def _as_clock(numbers: Floats, seen: Floats) -> Ints | None:

@@ -16,6 +16,9 @@ from siftcast_stream.settings.input import InputSettings
 _PREFIXES = {"": 1.0, "n": 1e-9, "\u03bc": 1e-6, "m": 1e-3, "k": 1e3, "K": 1e3, "M": 1e6, "G": 1e9, "T": 1e12}
 _PREFIXES |= {"Ki": 2.0**10, "Mi": 2.0**20, "Gi": 2.0**30, "Ti": 2.0**40}
 _MULTIPLES = {"": 1.0, "k": 1e3, "K": 1e3, "M": 1e6, "Mil": 1e6, "Bil": 1e9}
+_MONEY = re.compile(r"([A-Z]{0,2}[$€£¥₹])(|[kKMB])")
+_SECONDS = {"ns": 1e-9, "\u03bcs": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "mins": 60.0}
+_SECONDS |= {"h": 3600.0, "hour": 3600.0, "hours": 3600.0, "day": 86400.0, "days": 86400.0}
 _NOT_FINITE = re.compile(r"[-+]?(?:inf(?:inity)?|∞)", re.IGNORECASE)
 _PLAIN = {"point": re.compile(r"[-+0-9.eE \0]*"), "comma": re.compile(r"[-+0-9,eE \0]*")}
 _UNCLEAR = (
@@ -102,7 +105,9 @@ def _either(numeral: Numeral) -> float | None:
 
 def _usual_unit(cells: Iterable[str]) -> str | None:
     """Return the unit of the first cell that is in, or converts to, the commonest unit."""
-    units = [numeral.unit for numeral in map(split_number, cells) if numeral]
+    numerals = [numeral for numeral in map(split_number, cells) if numeral]
+    # Zero is often written bare, whatever the unit of the others.
+    units = [n.unit for n in numerals if n.unit or _either(n)] or [n.unit for n in numerals]
     if not units:
         return None
     usual = Counter(units).most_common(1)[0][0]
@@ -117,6 +122,11 @@ def _scale(unit: str, target: str) -> float | None:
         return _MULTIPLES[unit] / _MULTIPLES[target]
     if not unit:
         return 1.0
+    if unit in _SECONDS and target in _SECONDS:
+        return _SECONDS[unit] / _SECONDS[target]
+    if (given := _MONEY.fullmatch(unit)) and (wanted := _MONEY.fullmatch(target)) and given[1] == wanted[1]:
+        sizes = _MULTIPLES | {"B": 1e9}  # with no currency, B may be bytes
+        return sizes[given[2]] / sizes[wanted[2]]
     for prefix, size in _PREFIXES.items():
         base = unit.removeprefix(prefix)
         other = target.removesuffix(base)

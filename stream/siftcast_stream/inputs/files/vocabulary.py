@@ -18,6 +18,8 @@ _PERIOD = _words(
 _PARTS = {
     "year": _words("year yr yyyy yy jahr año ano année annee anno jaar"),
     "month": _words("month mo mon monat mes mois mese maand mm"),
+    "quarter": _words("quarter qtr quartal trimestre kwartaal"),
+    "week": _words("week wk woche semana semaine settimana"),
     "day": _words("day dy dd tag día dia jour giorno dag"),
     "yearday": _words("doy dayofyear jday julianday"),
     "hour": _words("hour hr hh stunde hora heure ora uur"),
@@ -48,6 +50,10 @@ def time_part(words: Sequence[str]) -> str | None:
 
 def mentions_zone(words: Sequence[str]) -> bool:
     return not {"tz", "zone", "timezone", "offset", "zeitzone"}.isdisjoint(words)
+
+
+def means_unit(words: Sequence[str]) -> bool:
+    return "".join(words) in {"unit", "units", "uom", "unitofmeasure", "einheit", "unité", "unidad"}
 
 
 def means_series(words: Sequence[str]) -> bool:

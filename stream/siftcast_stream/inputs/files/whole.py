@@ -28,12 +28,13 @@ from siftcast_stream.inputs.files.rows import (
     reject_unnamed,
     unnamed,
 )
-from siftcast_stream.inputs.files.sheet import Sheet
+from siftcast_stream.inputs.files.sheet import Kind, Sheet
 from siftcast_stream.inputs.files.steps import infer_step
 from siftcast_stream.inputs.files.summary import count, describe_columns, describe_grid
 from siftcast_stream.inputs.files.table import Table
 from siftcast_stream.inputs.files.timeline import Timeline, Walls
 from siftcast_stream.inputs.files.values import NumberReader
+from siftcast_stream.inputs.files.vocabulary import means_unit
 from siftcast_stream.inputs.numbers import quote
 from siftcast_stream.inputs.stamps import NONE
 from siftcast_stream.inputs.times import LATEST
@@ -86,6 +87,7 @@ def whole_table(sheet: Sheet, settings: InputSettings, zone: ZoneInfo, step_of: 
 
     used = int(np.sum(placed & has_value(roles, numbers)))
     total = sum(int(np.sum(~np.isnan(numbers[name][rows]))) for name in roles.values)
+    notes += _changing_units(sheet, roles, codes, placed & valued)
     parts = describe_columns(roles, timeline, readers)
     parts += [f"{len(steps):,} series"] * (len(steps) > 1) + describe_grid(steps.values(), walls, roles, zone)
     parts.append(_tally(sheet, used, faults, placed & has_value(roles, numbers)))
@@ -96,6 +98,15 @@ def whole_table(sheet: Sheet, settings: InputSettings, zone: ZoneInfo, step_of: 
 
     description = "; ".join([*parts, *notes, *_doubts(sheet, parsed, settings)])
     return Table(steps, total, roles.time.form not in ("order", "clock"), description, items)
+
+
+def _changing_units(sheet: Sheet, roles: Roles, codes: Ints, used: Flags) -> Iterator[str]:
+    for column in sheet.columns:
+        if means_unit(column.words) and column.kind == Kind.WORD and column.name not in roles.names:
+            units, names = column.labels()
+            rows = used & np.array(list(map(bool, names)))[units]
+            if len(np.unique(codes[rows] * len(names) + units[rows])) > len(np.unique(codes[rows])):
+                yield f"{quote(column.name)} changes within a series, and the values are not converted"
 
 
 def _extras(sheet: Sheet) -> list[str] | None:
