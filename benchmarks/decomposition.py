@@ -20,7 +20,7 @@ from benchmarks.yardstick import MODES, NOISE, SIFTS, TRIALS, load_curve, machin
 from siftcast.arrays import Floats
 from siftcast.decomposition import Decomposer, DecompositionSettings, decompose
 from siftcast.decomposition.noise import Noise, table_length, white_then_modes
-from siftcast.decomposition.vectors import WIDTH
+from siftcast.vectors import WIDTH
 
 YARDSTICK = "EMD-signal CEEMDAN (the yardstick)"
 ROUND_SECONDS = 0.2

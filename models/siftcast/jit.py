@@ -12,6 +12,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Reordering sums lets LLVM vectorise them. NaN and infinity keep their meaning: learners test for them.
 _FAST_MATH = {"reassoc", "contract", "nsz", "arcp"}
+_OPTIONS = {"fastmath": _FAST_MATH, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 def kernel(function: Function) -> Function:
@@ -20,10 +21,19 @@ def kernel(function: Function) -> Function:
     numba's cache notices a change only in the file that defines a kernel, so a kernel calls other
     kernels of its own file only.
     """
-    compiled = numba.njit(fastmath=_FAST_MATH, error_model="numpy", no_cfunc_wrapper=True)(function)
+    compiled = numba.njit(**_OPTIONS)(function)
     with suppress(RuntimeError):  # neither the install nor the user's cache folder can be written
         compiled._cache = _QuickCache(function)
     return cast(Function, compiled)
+
+
+def subroutine(function: Function) -> Function:
+    """Compile a part of a kernel, which only kernels call and which makes no array.
+
+    It needs no wrapper for Python and counts no references, so it compiles and runs faster.
+    """
+    options = {"no_cpython_wrapper": True, "_nrt": False}
+    return cast(Function, numba.njit(**_OPTIONS, **options)(function))
 
 
 class _QuickCache(FunctionCache):  # type: ignore[misc]

@@ -10,7 +10,7 @@ from siftcast.decomposition.noise import Noise, Stages, modes_alone, table_lengt
 from siftcast.decomposition.settings import DecompositionSettings
 from siftcast.decomposition.sifter import Sifter
 from siftcast.decomposition.sifting import ENDPOINT, MIRROR, SLOPE
-from siftcast.decomposition.vectors import WIDTH
+from siftcast.vectors import WIDTH
 
 
 def _whole_trials(sifter: Sifter, residue: Floats, modes: Floats, noise: Singles) -> None:

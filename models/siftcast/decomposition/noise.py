@@ -10,7 +10,7 @@ import numpy as np
 from siftcast.arrays import Floats, Singles
 from siftcast.decomposition.sifter import Sifter
 from siftcast.decomposition.sifting import MIRROR
-from siftcast.decomposition.vectors import WIDTH
+from siftcast.vectors import WIDTH
 
 SHORTEST_TABLE = 512
 CACHE_BYTES = 64 * 2**20

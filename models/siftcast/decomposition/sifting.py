@@ -15,7 +15,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from siftcast.arrays import Floats, Singles
-from siftcast.decomposition.vectors import (
+from siftcast.jit import kernel, subroutine
+from siftcast.vectors import (
     WIDTH,
     Pointer,
     above,
@@ -30,7 +31,6 @@ from siftcast.decomposition.vectors import (
     total,
     transpose,
 )
-from siftcast.jit import kernel
 
 MIRROR, SLOPE, ENDPOINT = range(3)
 
@@ -56,7 +56,7 @@ def row_room(length: int) -> int:
     return ((length + 47) // 16 | 1) * 16
 
 
-@kernel
+@subroutine
 def _list_extrema(row: Pointer, length: int, marks: Pointer, times: Pointer, values: Pointer) -> int:
     """Write the extrema's marks, times and values, and return their number."""
     # Past its end the row runs on in the same direction, so that the last vector needs no mask.
@@ -98,7 +98,7 @@ def _list_extrema(row: Pointer, length: int, marks: Pointer, times: Pointer, val
     return found
 
 
-@kernel
+@subroutine
 def _close_end(
     times: Pointer, values: Pointer, inward: int, found: int, edge: int, sample: float, rule: int
 ) -> None:
@@ -130,7 +130,7 @@ def _close_end(
     times[-2 * inward], values[-2 * inward] = own_time, own
 
 
-@kernel
+@subroutine
 def _fit_envelopes(knots: Pointer, room: int, counts: Pointer, solver: Pointer) -> None:
     """Turn eight trials' knots into the cubics of upper plus lower envelope, one from each knot to the next.
 
@@ -202,7 +202,7 @@ def _fit_envelopes(knots: Pointer, room: int, counts: Pointer, solver: Pointer) 
                 transpose(tile, _KNOT, at(knots, (power + 1) * room + knot), stride)
 
 
-@kernel
+@subroutine
 def _subtract_mean(
     row: Pointer, length: int, marks: Pointer, knots: Pointer, room: int, tolerance: float
 ) -> bool:
@@ -228,7 +228,7 @@ def _subtract_mean(
     return tolerance > 0 and total(removed) < 4 * tolerance * total(energy)
 
 
-@kernel
+@subroutine
 def _sift_rows(
     rows: Pointer, lanes: int, length: int, room: int, marks: Pointer, rule: int, sifts: int, tolerance: float
 ) -> None:

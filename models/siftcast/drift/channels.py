@@ -10,7 +10,7 @@ the rest     the logarithm of each IMF's amplitude at the newest sample, and the
 import math
 
 from siftcast.arrays import Floats
-from siftcast.jit import kernel
+from siftcast.jit import kernel, subroutine
 
 SIZE, BIAS, LEVEL, LONG_LEVEL, FIRST_COMPONENT = range(5)
 COUNT, SAMPLE, SMOOTH, MEAN, DEVIATION, ROUGH, USUAL_ROUGH, DISTANCE, SCORE, TALLIES = range(10)
@@ -73,7 +73,7 @@ def advance(
     return highest
 
 
-@kernel
+@subroutine
 def _standardise(tally: Floats, smooth: float, least: float, follow: bool) -> float:
     """Return the distance from the channel's mean, and update its mean and deviation without squaring."""
     count, offset, deviation = tally[COUNT], smooth - tally[MEAN], max(tally[DEVIATION], least)
@@ -92,7 +92,7 @@ def _standardise(tally: Floats, smooth: float, least: float, follow: bool) -> fl
     return float(distance)
 
 
-@kernel
+@subroutine
 def _roughness(tally: Floats, sample: float, settling: bool) -> float:
     """Return how many times rougher than usual the channel is now, from 1 to 4."""
     step, tally[SAMPLE] = abs(sample - tally[SAMPLE]), sample
@@ -106,7 +106,7 @@ def _roughness(tally: Floats, sample: float, settling: bool) -> float:
     return float(ratio)
 
 
-@kernel
+@subroutine
 def _usual_value(values: Floats, lag: int) -> float:
     """The median of the values one, two and three lags back, so that one odd season has no echo."""
     newest = len(values) - 1

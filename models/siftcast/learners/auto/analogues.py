@@ -3,7 +3,7 @@
 import numpy as np
 
 from siftcast.arrays import Flags, Floats, Ints
-from siftcast.jit import kernel
+from siftcast.jit import kernel, subroutine
 from siftcast.learners.auto import layout as at
 from siftcast.learners.auto.days import NO_BIN, Bins
 from siftcast.seasons import Seasons
@@ -98,7 +98,7 @@ def _advance(
         extras[lead, at.HIGHEST], extras[lead, at.LOWEST] = highest, lowest
 
 
-@kernel
+@subroutine
 def _store(ring: Floats, kinds: Ints, extent: Ints, rounds: int, number: int, mean: float, off: bool) -> None:
     """Keep a bin. Bins that a gap skipped repeat the week or the day before, or else this value."""
     bins = len(ring) // len(kinds)
@@ -114,7 +114,7 @@ def _store(ring: Floats, kinds: Ints, extent: Ints, rounds: int, number: int, me
     extent[_LAST] = number
 
 
-@kernel
+@subroutine
 def _gather(ring: Floats, bins: int, position: float, value: float, levels: Floats) -> None:
     """The series one, two and more days before `position`, less `value`."""
     number = int(np.floor(position))
@@ -126,7 +126,7 @@ def _gather(ring: Floats, bins: int, position: float, value: float, levels: Floa
             levels[age] += share * (ring[place + 1 if place + 1 < len(ring) else 0] - ring[place])
 
 
-@kernel
+@subroutine
 def _liken(distances: Floats, gaps: Floats, day: float, likeness: Floats) -> None:
     """The inverse square of each day's mean squared gap, of which a steady offset counts only a fifth."""
     days = likeness.shape[1]
@@ -146,7 +146,7 @@ def _liken(distances: Floats, gaps: Floats, day: float, likeness: Floats) -> Non
             fade *= _FADING
 
 
-@kernel
+@subroutine
 def _weigh(
     likeness: Floats, kinds: Ints, rounds: int, target_day: int, unseen: int, off: bool, weights: Floats
 ) -> None:
@@ -165,7 +165,7 @@ def _weigh(
             weights[span, age] /= total
 
 
-@kernel
+@subroutine
 def _median(levels: Floats, weights: Floats, start: float) -> float:
     """Close to the weighted median: three of Weiszfeld's steps from the mean, with no sorting."""
     spread = 0.0

@@ -5,7 +5,7 @@ import numpy as np
 from siftcast.arrays import Floats, Singles
 from siftcast.jit import kernel
 from siftcast.learners.auto import layout as at
-from siftcast.learners.auto.ridge import Ridge
+from siftcast.learners.auto.ridge import Ridge, padded
 from siftcast.learners.base import Frame
 from siftcast.state import Saved
 
@@ -27,7 +27,7 @@ class ComponentModels(Saved):
     def __init__(self, caution: Floats, components: int) -> None:
         self._shared = len(caution)
         self._ridge = Ridge(_ONE, _ONE, np.concatenate([caution, np.ones(_OWN)]), labels=components, pause=12)
-        self._row = np.zeros((1, self._shared + _OWN), dtype=np.float32)
+        self._row = np.zeros((1, padded(self._shared + _OWN)), dtype=np.float32)
         self._edge = np.zeros(components)
         self._past = np.zeros((2, _KEPT_GAPS + 1))
         self._index, self._unit = -2, 0.0

@@ -9,7 +9,7 @@ from siftcast.learners.auto import drivers
 from siftcast.learners.auto import layout as at
 from siftcast.learners.auto.experts import Experts
 from siftcast.learners.auto.leads import Leads, Waiting
-from siftcast.learners.auto.ridge import Ridge
+from siftcast.learners.auto.ridge import Ridge, padded
 from siftcast.learners.base import Frame
 from siftcast.state import Saved, State
 
@@ -37,8 +37,9 @@ class CovariateModels(Saved):
     def _lay_out(self, curves: dict[str, int]) -> None:
         self._curves = curves
         own = sum(drivers.PAST_INPUTS + count * drivers.INPUTS_PER_CURVE for count in curves.values())
-        self._width = len(_CONTROLS) + own
-        self._ridge = Ridge(self._leads.anchors, self._leads.strides, np.full(self._width, 2.0), pause=2)
+        inputs = len(_CONTROLS) + own
+        self._width = padded(inputs)
+        self._ridge = Ridge(self._leads.anchors, self._leads.strides, np.full(inputs, 2.0), pause=2)
         self._waiting = Waiting(self._leads, self._width + 1)
 
     def learn(self, frame: Frame) -> None:
@@ -56,7 +57,7 @@ class CovariateModels(Saved):
             return None
         self._admit(list(known), frame)
         horizon, period = len(base), frame.seasons.period
-        rows = np.empty((horizon, self._width + 3), dtype=np.float32)
+        rows = np.zeros((horizon, self._width + 3), dtype=np.float32)
         rows[:, : len(_CONTROLS)] = experts.rows[:, experts.column + _CONTROLS] - base[:, None]
         unrest = experts.inputs.extras[:, at.UNREST]
         unrest = np.minimum(unrest / experts.inputs.unit, 1e3)
@@ -67,9 +68,9 @@ class CovariateModels(Saved):
             )
             drivers.describe(course, period, curves, unrest, rows, column)
             column += drivers.PAST_INPUTS + curves * drivers.INPUTS_PER_CURVE
-        rows[:, column] = base
+        rows[:, self._width] = base
         self._waiting.put(frame.index, float(frame.values[-1]), experts.inputs.unit, rows)
-        self._ridge.predict(self._leads.places, rows, column + 1)
+        self._ridge.predict(self._leads.places, rows, self._width + 1)
         return rows[:, -2:] + base[:, None]
 
     def _admit(self, names: list[str], frame: Frame) -> None:

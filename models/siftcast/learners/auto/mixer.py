@@ -12,14 +12,16 @@ import numpy as np
 from safetensors.numpy import load_file
 
 from siftcast.arrays import Floats, Ints, Singles
-from siftcast.jit import kernel
-from siftcast.learners.auto.evidence import EVIDENCE
+from siftcast.jit import kernel, subroutine
+from siftcast.learners.auto.evidence import CORRECTIONS, EVIDENCE
 from siftcast.learners.auto.experts import Experts
 from siftcast.learners.auto.layout import SLOW_FIT
 from siftcast.learners.auto.leads import places_among
 from siftcast.seasons import Seasons
+from siftcast.vectors import WIDTH, at, keep, load, splat, store, total
 
 WEIGHTS = Path(__file__).with_name("mixer.safetensors")
+_TILE = 4
 
 
 class Mixer:
@@ -30,14 +32,14 @@ class Mixer:
         while points[-1] < horizon:
             points.append(min(points[-1] + 1 + points[-1] // 8, horizon))
         self._places = places_among(np.array(points), horizon)
-        self._points: Ints = np.array(points + points[-1:] * (len(points) % 2))  # the kernel takes pairs
+        self._points: Ints = np.array(points + points[-1:] * (-len(points) % _TILE))
 
     def predict(self, experts: Experts, seasons: Seasons, column: int) -> None:
         """Write the corrected forecast into `column` of the experts' rows."""
         evidence = np.empty((len(self._points), EVIDENCE), dtype=np.float32)
         corrections, sizes = experts.describe(seasons, self._points, evidence)
         _correct(
-            *_layers(), evidence, self._places, corrections, sizes, experts.inputs.unit,
+            _layers(), evidence, self._places, corrections, sizes, experts.inputs.unit,
             experts.rows, experts.column + SLOW_FIT, column,
         )  # fmt: skip
 
@@ -49,38 +51,42 @@ def _layers() -> tuple[Singles, ...]:
 
 @kernel
 def _correct(
-    first: Singles, second: Singles, third: Singles, evidence: Singles, places: Floats,
+    layers: tuple[Singles, ...], evidence: Singles, places: Floats,
     corrections: Singles, sizes: Floats, unit: float, rows: Singles, source: int, column: int,
 ) -> None:  # fmt: skip
-    shares = _layer(_layer(_layer(evidence, first, 0.0), second, 0.0), third, -np.inf)
+    shares = evidence
+    for depth in range(len(layers)):
+        inputs, shares = shares, np.empty((len(shares), layers[depth].shape[1]), dtype=np.float32)
+        _layer(inputs, layers[depth], depth < len(layers) - 1, shares)
     for lead in range(len(places)):
         below = int(places[lead])
-        above, part = min(below + 1, len(shares) - 1), np.float32(places[lead] - below)
-        move = np.float32(0)
-        for item in range(shares.shape[1]):
-            share = shares[below, item] + part * (shares[above, item] - shares[below, item])
-            move += share * corrections[lead, item]
-        rows[lead, column] = rows[lead, source] + move * sizes[lead] / unit
+        near, far = at(shares, below * CORRECTIONS), at(shares, min(below + 1, len(shares) - 1) * CORRECTIONS)
+        moves, move = at(corrections, lead * CORRECTIONS), splat(0)
+        for item in range(0, CORRECTIONS, WIDTH):
+            share = load(near, item) + (places[lead] - below) * (load(far, item) - load(near, item))
+            move = move + share * load(moves, item)
+        rows[lead, column] = rows[lead, source] + total(move) * sizes[lead] / unit
 
 
-@kernel
-def _layer(inputs: Singles, weights: Singles, floor: float) -> Singles:
-    """max(inputs @ weights[:-1] + weights[-1], floor), two rows and four inputs at a time."""
-    width = weights.shape[1]
-    outputs = np.empty((len(inputs), width), dtype=np.float32)
-    for pair in range(len(inputs) // 2):
-        one, two = outputs[2 * pair], outputs[2 * pair + 1]
-        for j in range(width):
-            one[j] = two[j] = weights[len(weights) - 1, j]
-        for group in range(inputs.shape[1] // 4):
-            i, row = 4 * group, 2 * pair
-            a0, a1, a2, a3 = inputs[row, i], inputs[row, i + 1], inputs[row, i + 2], inputs[row, i + 3]
-            row += 1
-            b0, b1, b2, b3 = inputs[row, i], inputs[row, i + 1], inputs[row, i + 2], inputs[row, i + 3]
-            for j in range(width):
-                w0, w1, w2, w3 = weights[i, j], weights[i + 1, j], weights[i + 2, j], weights[i + 3, j]
-                one[j] += a0 * w0 + a1 * w1 + a2 * w2 + a3 * w3
-                two[j] += b0 * w0 + b1 * w1 + b2 * w2 + b3 * w3
-        for j in range(width):
-            one[j], two[j] = max(one[j], np.float32(floor)), max(two[j], np.float32(floor))
-    return outputs
+@subroutine
+def _layer(inputs: Singles, weights: Singles, rectify: bool, outputs: Singles) -> None:
+    """outputs = inputs @ weights[:-1] + weights[-1], in tiles of 4 by 16 that stay in the registers."""
+    depth, width = inputs.shape[1], weights.shape[1]
+    for column in range(0, width, 2 * WIDTH):
+        for row in range(0, len(inputs), _TILE):
+            given, bias = at(inputs, row * depth), at(weights, depth * width + column)
+            left0 = left1 = left2 = left3 = load(bias, 0)
+            right0 = right1 = right2 = right3 = load(bias, WIDTH)
+            for i in range(depth):
+                pair = at(weights, i * width + column)
+                left, right = load(pair, 0), load(pair, WIDTH)
+                input0, input1 = given[i], given[depth + i]
+                input2, input3 = given[2 * depth + i], given[3 * depth + i]
+                left0, right0 = left0 + input0 * left, right0 + input0 * right
+                left1, right1 = left1 + input1 * left, right1 + input1 * right
+                left2, right2 = left2 + input2 * left, right2 + input2 * right
+                left3, right3 = left3 + input3 * left, right3 + input3 * right
+            tile = (left0, right0, left1, right1, left2, right2, left3, right3)
+            for part in range(len(tile)):
+                place = (row + part // 2) * width + column + part % 2 * WIDTH
+                store(at(outputs, 0), place, keep(tile[part], tile[part]) if rectify else tile[part])

@@ -1,9 +1,10 @@
 """Seasonal profiles: the series' usual value at each time of day, remembered in five ways."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from siftcast.arrays import Flags, Floats, Ints
-from siftcast.jit import kernel
+from siftcast.jit import kernel, subroutine
 from siftcast.learners.auto import layout as at
 from siftcast.learners.auto.days import NO_BIN, Bins
 from siftcast.seasons import Seasons
@@ -48,7 +49,7 @@ class Profiles(Saved):
 
 @kernel
 def _advance(
-    tables: Floats, counts: Flags, rows: Ints, gaps: Floats, scaled: Floats, per_slot: float, day: float,
+    tables: Floats, counts: NDArray[np.uint8], rows: Ints, gaps: Floats, scaled: Floats, per_slot: float, day: float,
     value: float, complete: int, mean: float, slots: Ints, days_off: Flags, view: Floats, extras: Floats,
 ) -> None:  # fmt: skip
     bins, rounds = tables.shape[1], len(rows)
@@ -92,9 +93,9 @@ def _advance(
         extras[lead, at.DAY_OFF] = days_off[lead + 1] or (rounds == 7 and weekday >= _SATURDAY)
 
 
-@kernel
+@subroutine
 def _interpolate(
-    tables: Floats, counts: Flags, rows: Ints, position: float, off: bool, value: float,
+    tables: Floats, counts: NDArray[np.uint8], rows: Ints, position: float, off: bool, value: float,
     levels: Floats, spare: Floats,
 ) -> None:  # fmt: skip
     number = int(np.floor(position))
@@ -105,9 +106,15 @@ def _interpolate(
             levels[profile] += (position - number) * (spare[profile] - levels[profile])
 
 
-@kernel
+@subroutine
 def _look_up(
-    tables: Floats, counts: Flags, rows: Ints, number: int, off: bool, value: float, levels: Floats
+    tables: Floats,
+    counts: NDArray[np.uint8],
+    rows: Ints,
+    number: int,
+    off: bool,
+    value: float,
+    levels: Floats,
 ) -> None:
     day, column = divmod(number, tables.shape[1])
     kind = len(rows) - 1 if off else day % len(rows)

@@ -2,18 +2,20 @@
 
 import numpy as np
 import pytest
+from numba import njit
 
 from siftcast.learners.auto import mixer
 from siftcast.learners.auto.combination import Combination
 from siftcast.learners.auto.evidence import CORRECTIONS, EVIDENCE
 from siftcast.learners.auto.leads import Leads, Waiting
-from siftcast.learners.auto.ridge import FAST, SLOW, Ridge
+from siftcast.learners.auto.ridge import FAST, SLOW, Ridge, padded
 
 ONE = np.ones(1, dtype=np.int64)
 
 
 def trained(rows, labels, ridge=None):
     ridge = ridge or Ridge(ONE, ONE, np.ones(rows.shape[1]), labels=labels.shape[1])
+    rows = np.pad(rows, ((0, 0), (0, padded(rows.shape[1]) - rows.shape[1])), constant_values=9)
     for row, label in zip(rows.astype(np.float32), labels, strict=True):
         ridge.learn(np.ones(1, dtype=bool), row[None], label[None])
     return ridge
@@ -23,7 +25,7 @@ def test_the_regression_finds_the_weights_despite_outliers():
     random = np.random.default_rng(0)
     rows, truth = random.normal(size=(2000, 13)), random.normal(size=(13, 1))
     labels = rows @ truth + 0.1 * random.standard_cauchy(size=(2000, 1))
-    np.testing.assert_allclose(trained(rows, labels).weights[0, SLOW].T, truth, atol=0.05)
+    np.testing.assert_allclose(trained(rows, labels).weights[0, SLOW].T[:13], truth, atol=0.05)
 
 
 def test_the_components_models_sum_to_the_model_of_the_sum():
@@ -75,9 +77,12 @@ def test_the_combination_drops_a_forecast_that_turns_bad():
 
 
 def test_the_mixers_layers_are_those_of_the_network():
+    layer = njit(lambda inputs, weights, outputs: mixer._layer(inputs, weights, True, outputs))
     layers = mixer._layers()
     assert (len(layers[0]) - 1, layers[-1].shape[1]) == (EVIDENCE, CORRECTIONS)
     for weights in layers:
         inputs = np.random.default_rng(3).normal(size=(8, len(weights) - 1)).astype(np.float32)
         expected = np.maximum(inputs @ weights[:-1] + weights[-1], 0)
-        np.testing.assert_allclose(mixer._layer(inputs, weights, 0.0), expected, atol=1e-4)
+        outputs = np.empty_like(expected)
+        layer(inputs, weights, outputs)
+        np.testing.assert_allclose(outputs, expected, atol=1e-4)

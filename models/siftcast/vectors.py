@@ -3,7 +3,7 @@
 numba does not vectorise a recurrence across trials, or a permutation, by itself. The functions here exist
 only inside kernels, and none checks a bound. The width is the same on every CPU, and so is the arithmetic.
 
-numba's cache does not notice a change here: edit `sifting.py` too, or delete `__pycache__`.
+numba's cache does not notice a change here: delete the `__pycache__` folders after one.
 """
 
 import operator
