@@ -72,13 +72,10 @@ def score_file(file: Path) -> dict[str, dict[str, float]]:
     paths["`auto`, no decomposition"] = stream(series, horizon, decomposition={"method": "none"}).paths
     paths["`auto`"] = auto.paths
     errors = {name: np.abs(path - actual) for name, path in paths.items()}
-    figures = {
-        title: {
-            name: np.nanmean(error[:, leads]) / np.nanmean(errors[_REFERENCE][:, leads])
-            for name, error in errors.items()
-        }
-        for title, leads in (("Next step", slice(1)), ("Whole path", slice(None)))
-    }
+    figures = {}
+    for title, leads in (("Next step", slice(1)), ("Whole path", slice(None))):
+        means = {name: np.nanmean(error[:, leads]) for name, error in errors.items()}
+        figures[title] = {name: mean / means[_REFERENCE] for name, mean in means.items()}
     figures["Coverage"] = {}
     for place, level in enumerate((80, 95)):
         inside = (auto.bands[:, place, 0] <= actual) & (actual <= auto.bands[:, place, 1])

@@ -1,6 +1,8 @@
 """Train the default model's mixer network on simulated series alone, and write its weights.
 
 python -m training.mixer [--series N] [--steps N] [--cache DIR] [--out FILE]
+
+Samples are cached by seed alone: empty the cache after a change to the simulator or to the experts.
 """
 
 import argparse

@@ -10,7 +10,7 @@ from siftcast.cycles import find_cycle, repeat_error
 from siftcast.errors import SettingsError
 from siftcast.history import History
 from siftcast.state import Saved
-from siftcast.step import DAY, Step, parse_duration
+from siftcast.step import DAY, Step, parse_duration, to_datetime
 
 if TYPE_CHECKING:
     from siftcast.settings import ModelSettings
@@ -81,8 +81,13 @@ class Seasons(Saved):
 
     def _place(self, time: int, step: Step) -> None:
         size, horizon = step.nominal, len(self._leads) - 1
+        time += step.micros // 8  # a stamp that comes a little early belongs to its slot all the same
         now = local_time(time, self._zone)
-        start = (now + size // 4 if step.months else now - _MONDAY * DAY) // size
+        if step.months:
+            date = to_datetime(now)
+            start = (12 * date.year + date.month - 1) // step.months
+        else:
+            start = (now - _MONDAY * DAY) // size
         self.slots = start + self._leads
         if step.micros and local_time(time + horizon * size, self._zone) != now + horizon * size:
             ahead = [local_time(time + lead * size, self._zone) for lead in range(horizon + 1)]

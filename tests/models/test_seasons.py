@@ -71,6 +71,17 @@ def test_targets_follow_the_local_clock_over_a_change():
     assert (seasons.slots // 24 % 7).tolist() == [6] * 4
 
 
+def test_a_stamp_that_jitters_keeps_its_slot():
+    early, late = datetime(2026, 1, 5, 10, 59, 59, tzinfo=UTC), datetime(2026, 1, 5, 11, 0, 1, tzinfo=UTC)
+    assert placed(early, step="1h").phase == placed(late, step="1h").phase == 11
+
+
+@pytest.mark.parametrize("day", [1, 23, 28])
+def test_each_month_has_its_own_slot(day):
+    phases = [placed(datetime(2025, month, day, tzinfo=UTC), step="1mo").phase for month in range(1, 13)]
+    assert phases == list(range(12))
+
+
 def test_holidays_are_marked_on_the_local_date():
     eve = datetime(2026, 12, 25, 3, tzinfo=UTC)
     seasons = placed(eve, step="1h", horizon=3, timezone="America/New_York", holidays="US")

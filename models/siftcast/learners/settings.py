@@ -69,7 +69,7 @@ class LearnerSettings(Section):
             if CATALOGUE[name].neural and not _has_torch():
                 raise ValueError(
                     f"the learner {name!r} needs torch: install the `neural` extra, "
-                    "as in pip install 'siftcast[neural]'"
+                    "as in pip install '.[neural]' in a clone of siftcast"
                 )
         return names
 

@@ -52,7 +52,7 @@ def _advance(
         _store(ring, kinds, extent, rounds, complete, mean, days_off[0])
     origin = slots[0] * per_slot
     days = 0 if extent[_FIRST] == NO_BIN else min(int((origin - extent[_FIRST]) / bins), len(gaps))
-    if days <= 0:
+    if days <= 0 or np.ceil(origin) - bins > extent[_LAST]:  # no earlier day, or a gap not yet filled
         return
 
     levels, changes = np.empty(days), np.empty(days)

@@ -1,5 +1,7 @@
 """Seasonal profiles: the series' usual value at each time of day, remembered in five ways."""
 
+from typing import TypeAlias
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -14,6 +16,8 @@ _RATES = (1.0, 1.0, 0.15, 0.25, 0.3, 0.1)  # of each profile, and of the unrest
 _UNREST = at.PROFILES
 _FALLBACK = (-1, at.LAST_DAY, -1, at.BY_TIME, at.BY_DAY_TYPE)  # who answers for a day not yet seen
 _SATURDAY = 5
+
+Counts: TypeAlias = NDArray[np.uint8]
 
 
 class Profiles(Saved):
@@ -49,7 +53,7 @@ class Profiles(Saved):
 
 @kernel
 def _advance(
-    tables: Floats, counts: NDArray[np.uint8], rows: Ints, gaps: Floats, scaled: Floats, per_slot: float, day: float,
+    tables: Floats, counts: Counts, rows: Ints, gaps: Floats, scaled: Floats, per_slot: float, day: float,
     value: float, complete: int, mean: float, slots: Ints, days_off: Flags, view: Floats, extras: Floats,
 ) -> None:  # fmt: skip
     bins, rounds = tables.shape[1], len(rows)
@@ -95,7 +99,7 @@ def _advance(
 
 @subroutine
 def _interpolate(
-    tables: Floats, counts: NDArray[np.uint8], rows: Ints, position: float, off: bool, value: float,
+    tables: Floats, counts: Counts, rows: Ints, position: float, off: bool, value: float,
     levels: Floats, spare: Floats,
 ) -> None:  # fmt: skip
     number = int(np.floor(position))
@@ -109,7 +113,7 @@ def _interpolate(
 @subroutine
 def _look_up(
     tables: Floats,
-    counts: NDArray[np.uint8],
+    counts: Counts,
     rows: Ints,
     number: int,
     off: bool,
