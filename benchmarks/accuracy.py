@@ -93,9 +93,8 @@ def compare_series(folder: Path) -> None:
     with ProcessPoolExecutor(2) as pool:
         scores = list(pool.map(score_file, files))
     for title, rows in scores[0].items():
-        print(
-            f"\n| {title} | {' | '.join(file.stem for file in files)} | mean |\n|---|{'--:|' * (len(files) + 1)}"
-        )
+        print(f"\n| {title} | {' | '.join(file.stem for file in files)} | mean |")
+        print("|---|" + "--:|" * (len(files) + 1))
         for name in rows:
             row = [score[title][name] for score in scores]
             print(f"| {name} | {' | '.join(f'{figure:.3f}' for figure in (*row, geometric_mean(row)))} |")
