@@ -53,6 +53,7 @@ class StoppedGroup:
                 partitions=old.partitions,
                 parent=parent,
                 reset=old.reset,
+                retrained_at=old.retrained_at,
             )
             self._commit({number: new})
 

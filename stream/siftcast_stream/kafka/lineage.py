@@ -29,6 +29,8 @@ class Lineage(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):
     parent: str | None = None
     """The lineage whose snapshot can go once this one has its own."""
     reset: Reset | None = None
+    retrained_at: int = 0
+    """Retrained models replayed up to this offset in silence, so their `reset` events wait for it."""
 
     @classmethod
     def decode(cls, metadata: str | None) -> Self | None:

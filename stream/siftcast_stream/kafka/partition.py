@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass, field
 from time import perf_counter
 from typing import Any
@@ -12,7 +13,7 @@ from siftcast.errors import SettingsError
 from siftcast_stream.engine import Engine
 from siftcast_stream.inputs.feeds import FeedParser
 from siftcast_stream.kafka.lineage import Lineage
-from siftcast_stream.outputs import Answer, Output
+from siftcast_stream.outputs import Answer, Output, SeriesEvent
 from siftcast_stream.reading import Reading, Rejection
 from siftcast_stream.state.format import Part
 
@@ -69,6 +70,8 @@ class Partition:
         for record in records:
             self.advance(record.offset + 1)
             outputs = self._answer(record, parser, batch)
+            if record.offset < self.lineage.retrained_at:
+                self._postpone_resets(outputs)
             if record.offset < self.answered:
                 batch.replayed += outputs
             else:
@@ -85,6 +88,12 @@ class Partition:
             self.engine.announce_reset(reset.detail)
             self.changed.update(self.engine.names())
         self.position = max(self.position, offset)
+
+    def _postpone_resets(self, outputs: Iterable[Output]) -> None:
+        for output in outputs:
+            if isinstance(output, SeriesEvent) and output.event.kind == "reset":
+                with suppress(KeyError):  # the series has just expired
+                    self.engine.series(output.series).reset = output.event.detail
 
     def _answer(self, record: Any, parser: FeedParser, batch: Batch) -> list[Output]:
         stamp, outputs, began = max(record.timestamp, 0) * 1000, list[Output](), perf_counter()

@@ -130,7 +130,10 @@ class Recovery:
             partition.saved.update(loaded.manifest.series)
             return partition
         reset = Reset(answered, detail) if detail else (old.reset if old else None)
-        lineage = self._new_lineage(parent=loaded.lineage, reset=reset)
+        # A lineage that ended before its first snapshot has been through this same retraining already.
+        again = old is not None and old.id != loaded.lineage and old.fingerprint == self._fingerprint
+        retrained_at = answered if loaded.retrained and not again else (old.retrained_at if old else 0)
+        lineage = replace(self._new_lineage(parent=loaded.lineage, reset=reset), retrained_at=retrained_at)
         return self._partition(lineage, position, answered, loaded.engine)
 
     def _resume_offset(self, loaded: _Loaded | None) -> tuple[int, str | None]:

@@ -154,6 +154,15 @@ def test_a_setting_that_does_retrains_them_from_stored_history(rig):
     assert len(rig.messages("forecast")[-1]["path"]["value"]) == 6
 
 
+def test_a_silent_replay_does_not_swallow_the_resets_of_retrained_series(rig, redis):
+    redis.save()
+    session(rig, 60, 80)
+    redis.stop()
+    redis.start()
+    session(rig, 80, 90, {"model.horizon": 6}).logged("at offset 120; replaying to 160")
+    assert_each_answered_once(rig, range(90), reset_at=80)
+
+
 def test_redis_down_delays_snapshots_and_never_forecasts(rig, redis):
     redis.stop()
     worker = rig.start({"state.interval": "200ms"})
