@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
+from urllib.parse import urlsplit
 
 from redis import Redis, RedisError
 from redis.backoff import NoBackoff
@@ -18,6 +19,13 @@ _PREFIX, _MANIFEST = "siftcast:", "manifest"
 _TIMEOUT_SECONDS = 5
 
 
+def _check_address(url: str) -> None:
+    """A bare / or # in a password makes its start the host or the port, which errors would then quote."""
+    parts = urlsplit(url)
+    if "@" in parts.path + parts.fragment:
+        raise ValueError("the password is not percent-encoded")
+
+
 class RedisStore:
     def __init__(self, url: Location, settings: StateSettings) -> None:
         self._url = url
@@ -30,6 +38,7 @@ class RedisStore:
         if tls and not url.get_secret_value().startswith("rediss:"):
             raise SettingsError("state.ca_file and state.cert_file need a URL that starts with rediss://")
         try:
+            _check_address(url.get_secret_value())
             self._redis: Any = Redis.from_url(
                 url.get_secret_value(),
                 password=settings.read_password(),
