@@ -11,6 +11,7 @@ from siftcast.state import Saved
 _FIRST_JUDGED = 4
 _YOUNG, _YOUNG_RANGES = 30, 10
 _PEAK_MARGIN = 1.5
+_AFTER_SHIFT = 2.0
 _PEAK_DECAY = 0.999
 _MOVE_RATE = 0.01
 _MAGNITUDE = 1e6
@@ -70,6 +71,8 @@ class OutlierGuard(Saved):
             # Wild readings that keep coming are the series' way, and are let in before long.
             self._peak = limit if self._move else abs(error) / 4
             return self._hold(value, expected, deviation, error)
+        if borne_out:  # holding it back was a mistake, and a series that has jumped will jump again
+            self._peak = max(self._peak, _AFTER_SHIFT * min(abs(self._held), abs(error)))
         self._count += 1
         self._held, self._holds = 0.0, 0
         if not gap:

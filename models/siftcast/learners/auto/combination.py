@@ -10,6 +10,11 @@ from siftcast.state import Saved
 _LONG, _SHORT = 0, 1
 _LONG_MEMORY, _SHORT_MEMORY = 500.0, 5.0
 _LONG_SHARPNESS, _SHORT_SHARPNESS = 12.0, 2.0
+_GAIN, _SIZE = 0, 1
+_GAIN_RATE, _GAIN_PULL = 0.01, 0.05
+_HIGHEST_GAIN = (
+    1.5  # only 1 is ever applied: the rest is slack, so that chance alone does not shrink a forecast
+)
 _LARGEST_REGRET = 6.0  # in mean errors: one great miss must not bar a forecast for hundreds of readings
 
 
@@ -17,13 +22,16 @@ class Combination(Saved):
     """Convex weights for each anchor: a prior times exp(-sharpness * excess).
 
     A forecast's excess is how much larger its absolute error has been than the best one's, over a long and
-    over a short memory.
+    over a short memory. The combined change is then multiplied by a gain of at most 1, which falls to 0
+    for a series that holds still between jumps, where any move at all loses to persistence.
     """
 
-    saved = ("_losses", "_counts", "weights")
+    saved = ("_losses", "_counts", "_gains", "weights")
 
-    def __init__(self, leads: Leads, columns: Ints, prior: Floats) -> None:
-        """Combine the forecasts that stand in these `columns` of the experts' rows."""
+    def __init__(self, leads: Leads, columns: Ints, prior: Floats, column: int) -> None:
+        """Combine the forecasts in these `columns` of the experts' rows, and note the result in `column`."""
+        self._column = column
+        self._gains = np.tile([_HIGHEST_GAIN, 0.0], (len(leads.anchors), 1))
         self._places, self._columns, self._prior = leads.places, columns, prior
         self._losses = np.zeros((len(leads.anchors), len(columns), 2))
         self._counts = np.zeros(len(leads.anchors))
@@ -34,10 +42,13 @@ class Combination(Saved):
             self._losses, self._counts, self.weights, self._prior, self._columns,
             waiting.due, waiting.rows, waiting.changes, waiting.units,
         )  # fmt: skip
+        _learn_gains(self._gains, self._column, waiting.due, waiting.rows, waiting.changes, waiting.units)
 
     def predict(self, rows: Singles, value: float, unit: float) -> Floats:
         """Return the combined path in the series' own units."""
-        return _predict(self.weights, self._places, self._columns, rows, value, unit)
+        return _predict(
+            self.weights, self._gains, self._places, self._columns, self._column, rows, value, unit
+        )
 
     def forget(self) -> None:
         self._losses[:, :, _LONG] *= 0.25
@@ -80,9 +91,26 @@ def _learn(
 
 
 @kernel
+def _learn_gains(
+    gains: Floats, column: int, due: Flags, rows: Singles, changes: Floats, units: Floats
+) -> None:  # fmt: skip
+    """A step down the gradient of the absolute error, against a slight pull toward the whole change."""
+    for anchor in range(len(due)):
+        move = rows[anchor, column] * units[anchor]
+        if not due[anchor] or move == 0:
+            continue
+        gain, size = gains[anchor, _GAIN], gains[anchor, _SIZE]
+        size = gains[anchor, _SIZE] = size + (abs(move) - size) * _GAIN_RATE
+        miss = changes[anchor, 0] - min(max(gain, 1e-9), 1.0) * rows[anchor, column]
+        slope = min(max((move if miss > 0 else -move) / size, -5.0), 5.0)
+        gains[anchor, _GAIN] = min(max(gain + _GAIN_RATE * (slope + _GAIN_PULL), 0.0), _HIGHEST_GAIN)
+
+
+@kernel
 def _predict(
-    weights: Floats, places: Floats, columns: Ints, rows: Singles, value: float, unit: float
-) -> Floats:
+    weights: Floats, gains: Floats, places: Floats, columns: Ints, column: int,
+    rows: Singles, value: float, unit: float,
+) -> Floats:  # fmt: skip
     path = np.empty(len(places))
     for lead in range(len(places)):
         below = int(places[lead])
@@ -91,5 +119,7 @@ def _predict(
         for expert in range(len(columns)):
             weight = weights[below, expert] + share * (weights[above, expert] - weights[below, expert])
             change += weight * rows[lead, columns[expert]]
-        path[lead] = value + unit * change
+        rows[lead, column] = change
+        gain = (1 - share) * min(gains[below, _GAIN], 1.0) + share * min(gains[above, _GAIN], 1.0)
+        path[lead] = value + unit * gain * change
     return path

@@ -21,8 +21,8 @@ from siftcast.state import Saved
 _READY_AFTER = 200
 
 # The columns after the experts': the mixer; the component models, which stand in for the fast regression
-# at the next step; the mixer with covariates, slow and fast; then the members.
-_MIXED, _SUMMED, _INFORMED, _MEMBERS = (at.EXPERTS + place for place in (0, 1, 2, 4))
+# at the next step; the mixer with covariates, slow and fast; the combination; then the members.
+_MIXED, _SUMMED, _INFORMED, _COMBINED, _MEMBERS = (at.EXPERTS + place for place in (0, 1, 2, 4, 5))
 _PRIOR = {
     _MIXED: 1.0,
     _INFORMED: 1.0,
@@ -55,8 +55,9 @@ class AutoLearner(Saved):
         self._covariates = CovariateModels(leads)
         self._members = Members(members)
         prior = _PRIOR | {_MEMBERS + place: 1.0 for place in range(len(members))}
-        columns = self._experts.column + np.array(list(prior))
-        self._combination = Combination(leads, columns, np.array(list(prior.values())))
+        first = self._experts.column
+        columns, shares = first + np.array(list(prior)), np.array(list(prior.values()))
+        self._combination = Combination(leads, columns, shares, first + _COMBINED)
         self._lessons = 0
 
     @property
@@ -87,7 +88,7 @@ class AutoLearner(Saved):
         informed = (
             self._covariates.predict(frame, experts, forecasts[:, _MIXED]) if frame.covariates else None
         )
-        forecasts[:, _INFORMED:_MEMBERS] = forecasts[:, _MIXED, None] if informed is None else informed
+        forecasts[:, _INFORMED:_COMBINED] = forecasts[:, _MIXED, None] if informed is None else informed
         changes = experts.next_changes[1]
         forecasts[:, _SUMMED] = forecasts[:, at.FAST_FIT]
         forecasts[0, _SUMMED] = math.fsum(changes.tolist())
@@ -99,8 +100,9 @@ class AutoLearner(Saved):
             components += share * (
                 np.array([prediction.components[name] for name in self._names]) - components
             )
+        path = self._combination.predict(experts.rows, value, unit)
         experts.waiting.put(frame.index, value, unit, experts.rows)
-        return Prediction(self._combination.predict(experts.rows, value, unit), self._named(components))
+        return Prediction(path, self._named(components))
 
     def adapt(self) -> None:
         self._experts.forget()

@@ -23,7 +23,9 @@ def _library(name: str, what: str) -> Any:
     try:
         return import_module(name)
     except ImportError:
-        raise InputError(f"reading {what} needs an extra: pip install 'siftcast[tables]'") from None
+        raise InputError(
+            f"reading {what} needs an extra: pip install '.[tables]' in a clone of siftcast"
+        ) from None
 
 
 def parquet_sheet(data: bytes) -> Sheet:

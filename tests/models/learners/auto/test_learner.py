@@ -72,6 +72,12 @@ def test_daily_data_learns_the_year():
     assert errors(values, 30, step=timedelta(days=1))[-365:, -1].mean() < 1.1
 
 
+def test_a_set_point_that_holds_still_between_jumps_is_forecast_as_well_as_by_persistence():
+    values = (noise(2500) * (noise(2500, seed=1) > 1.9)).cumsum()
+    held = np.abs(np.lib.stride_tricks.sliding_window_view(values[1:], 6) - values[:-6, None])
+    assert errors(values, 6, drift={"outlier_threshold": 0})[1000:].mean() < 1.02 * held[1000:].mean()
+
+
 def test_the_forecast_does_not_depend_on_the_unit():
     values = office(15)
     np.testing.assert_allclose(errors(1024 * values, 4), 1024 * errors(values, 4), rtol=1e-3, atol=1e-3)

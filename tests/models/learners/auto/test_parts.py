@@ -65,12 +65,12 @@ def test_a_row_comes_due_at_its_lead_and_never_across_a_missing_origin(horizon):
 
 def test_the_combination_drops_a_forecast_that_turns_bad():
     leads = Leads(1)
-    waiting, combination = Waiting(leads, 2), Combination(leads, np.arange(2), np.ones(2))
+    waiting, combination = Waiting(leads, 3), Combination(leads, np.arange(2), np.ones(2), 2)
     shares = []
     for index in range(1040):
         waiting.take(index, 0.0)
         combination.learn(waiting)
-        waiting.put(index, 0.0, 1.0, np.array([[1 if index < 1000 else 20, 1.5]], dtype=np.float32))
+        waiting.put(index, 0.0, 1.0, np.array([[1 if index < 1000 else 20, 1.5, 0]], dtype=np.float32))
         shares.append(combination.weights[0, 0])
     assert shares[1000] > 0.99
     assert shares[-1] < 0.01
