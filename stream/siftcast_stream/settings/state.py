@@ -51,7 +51,10 @@ class StateSettings(Section):
         if url is None:
             return None
         scheme, separator, _ = url.get_secret_value().partition("://")
-        if not scheme or (separator and scheme not in ("redis", "rediss")):
+        mistyped = scheme.startswith(
+            ("redis:", "rediss:")
+        )  # as a folder's name, its password would be printed
+        if not scheme or mistyped or (separator and scheme not in ("redis", "rediss")):
             raise ValueError("give a folder, or a URL that starts with redis:// or rediss://")
         return url
 

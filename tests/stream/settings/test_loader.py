@@ -193,3 +193,9 @@ def test_a_feed_needs_a_step_from_somewhere():
 )
 def test_the_fingerprint_follows_what_affects_the_engine(assignment, matters):
     assert (load_settings(sets=[assignment]).fingerprint() != Settings().fingerprint()) == matters
+
+
+def test_a_mistyped_redis_url_is_not_taken_for_a_folder():
+    with pytest.raises(SettingsError, match="redis://") as raised:
+        load_settings(sets=["state.url=redis:/:hunter2@localhost"])
+    assert "hunter2" not in str(raised.value)
