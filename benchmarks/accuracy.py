@@ -8,6 +8,7 @@ python -m benchmarks.accuracy ett FILE               ETTh2 under the protocol of
 import argparse
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from statistics import geometric_mean
 
@@ -115,7 +116,9 @@ def compare_covariate(file: Path, value: str, covariate: str, horizon: int = 48)
         "Known ahead, then lost halfway": {origin: ahead[origin] for origin in range(half)},
     }
     print("| Covariate | Path MAE | Ratio | Ratio in the second half |\n|---|--:|--:|--:|")
-    errors = {name: np.abs(stream(series, horizon, known).paths - actual) for name, known in cases.items()}
+    with ProcessPoolExecutor(2) as pool:
+        runs = pool.map(partial(stream, series, horizon), cases.values())
+        errors = {name: np.abs(run.paths - actual) for name, run in zip(cases, runs, strict=True)}
     for name, error in errors.items():
         whole, late = (np.nanmean(error[at:]) / np.nanmean(errors["None"][at:]) for at in (0, half))
         print(f"| {name} | {np.nanmean(error):.1f} | {whole:.3f} | {late:.3f} |")

@@ -10,11 +10,9 @@ from siftcast.state import Saved
 _LONG, _SHORT = 0, 1
 _LONG_MEMORY, _SHORT_MEMORY = 500.0, 5.0
 _LONG_SHARPNESS, _SHORT_SHARPNESS = 12.0, 2.0
-_GAIN, _SIZE = 0, 1
-_GAIN_RATE, _GAIN_PULL = 0.01, 0.05
-_HIGHEST_GAIN = (
-    1.5  # only 1 is ever applied: the rest is slack, so that chance alone does not shrink a forecast
-)
+_GAIN, _SIZE, _EDGE = range(3)
+_GAIN_RATE, _GAIN_PULL, _CLEARLY = 0.01, 0.05, 0.97
+_HIGHEST_GAIN = 1.5  # at most 1 is applied: the rest is slack, lest chance alone shrink a forecast
 _LARGEST_REGRET = 6.0  # in mean errors: one great miss must not bar a forecast for hundreds of readings
 
 
@@ -31,7 +29,7 @@ class Combination(Saved):
     def __init__(self, leads: Leads, columns: Ints, prior: Floats, column: int) -> None:
         """Combine the forecasts in these `columns` of the experts' rows, and note the result in `column`."""
         self._column = column
-        self._gains = np.tile([_HIGHEST_GAIN, 0.0], (len(leads.anchors), 1))
+        self._gains = np.tile([_HIGHEST_GAIN, 0.0, 0.0], (len(leads.anchors), 1))
         self._places, self._columns, self._prior = leads.places, columns, prior
         self._losses = np.zeros((len(leads.anchors), len(columns), 2))
         self._counts = np.zeros(len(leads.anchors))
@@ -103,7 +101,11 @@ def _learn_gains(
         size = gains[anchor, _SIZE] = size + (abs(move) - size) * _GAIN_RATE
         miss = changes[anchor, 0] - min(max(gain, 1e-9), 1.0) * rows[anchor, column]
         slope = min(max((move if miss > 0 else -move) / size, -5.0), 5.0)
-        gains[anchor, _GAIN] = min(max(gain + _GAIN_RATE * (slope + _GAIN_PULL), 0.0), _HIGHEST_GAIN)
+        gain = min(max(gain + _GAIN_RATE * (slope + _GAIN_PULL), 0.0), _HIGHEST_GAIN)
+        # While the whole change clearly beats persistence, a run of overshoots is only the weather.
+        edge = _CLEARLY * abs(changes[anchor, 0]) - abs(changes[anchor, 0] - rows[anchor, column])
+        gains[anchor, _EDGE] += edge * units[anchor] - gains[anchor, _EDGE] / _LONG_MEMORY
+        gains[anchor, _GAIN] = _HIGHEST_GAIN if gains[anchor, _EDGE] > 0 else gain
 
 
 @kernel

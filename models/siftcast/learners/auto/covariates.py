@@ -16,10 +16,8 @@ from siftcast.state import Saved, State
 _MOST, _MOST_BENT = 32, 3
 _NOTHING = np.empty(0)
 # What a covariate explains is partly in the series' own gaps already; these let the regression take it out.
-_CONTROLS = np.array(
-    [at.SLOW_FIT, at.PERSISTENCE]
-    + [way + baseline for way in (at.CARRIED, at.PLAIN) for baseline in (at.LAST_DAY, at.BY_DAY_TYPE)]
-)
+_CONTROLS = np.array([at.PERSISTENCE, at.PLAIN + at.BY_DAY_TYPE])
+_CAUTION = 6.0
 
 
 class CovariateModels(Saved):
@@ -28,7 +26,7 @@ class CovariateModels(Saved):
     Its inputs are laid out by the covariates seen so far: a new one restarts this part's learning.
     """
 
-    saved = ("_ridge", "_waiting")
+    saved = ("_ridge", "_waiting", "_rulers")
 
     def __init__(self, leads: Leads) -> None:
         self._leads = leads
@@ -36,10 +34,11 @@ class CovariateModels(Saved):
 
     def _lay_out(self, curves: dict[str, int]) -> None:
         self._curves = curves
+        self._rulers = np.zeros((len(curves), 2))
         own = sum(drivers.PAST_INPUTS + count * drivers.INPUTS_PER_CURVE for count in curves.values())
         inputs = len(_CONTROLS) + own
         self._width = padded(inputs)
-        self._ridge = Ridge(self._leads.anchors, self._leads.strides, np.full(inputs, 2.0), pause=2)
+        self._ridge = Ridge(self._leads.anchors, self._leads.strides, np.full(inputs, _CAUTION), pause=2)
         self._waiting = Waiting(self._leads, self._width + 1)
 
     def learn(self, frame: Frame) -> None:
@@ -62,9 +61,9 @@ class CovariateModels(Saved):
         unrest = experts.inputs.extras[:, at.UNREST]
         unrest = np.minimum(unrest / experts.inputs.unit, 1e3)
         column = len(_CONTROLS)
-        for name, curves in self._curves.items():
+        for ruler, (name, curves) in zip(self._rulers, self._curves.items(), strict=True):
             course = drivers.standardise(
-                known.get(name, _NOTHING), frame.ahead.get(name, _NOTHING), horizon, period
+                known.get(name, _NOTHING), frame.ahead.get(name, _NOTHING), horizon, period, ruler
             )
             drivers.describe(course, period, curves, unrest, rows, column)
             column += drivers.PAST_INPUTS + curves * drivers.INPUTS_PER_CURVE

@@ -5,8 +5,8 @@ import numpy as np
 from siftcast.arrays import Floats, Singles
 from siftcast.jit import kernel
 
-PAST_INPUTS, INPUTS_PER_CURVE = 7, 7
-_KNOTS = (-np.inf, -0.6, 0.3, 1.1)  # in deviations from the mean: load bends where heating or cooling starts
+PAST_INPUTS, INPUTS_PER_CURVE = 7, 6
+_KNOTS = (-np.inf, -3.0, -2.0, -1.0, 0.0, 1.0, 2.0)  # load bends somewhere, as heating or cooling starts
 CURVES = len(_KNOTS)
 _PERIODS, _PERIOD_FADING = 7, 0.75
 _GAP_FADING = 0.97
@@ -15,9 +15,11 @@ _LIMIT = 1e3
 
 
 @kernel
-def standardise(past: Floats, ahead: Floats, horizon: int, period: int) -> Floats:
-    """Return the covariate's recent past and its next `horizon` steps, in deviations from its past mean.
+def standardise(past: Floats, ahead: Floats, horizon: int, period: int, ruler: Floats) -> Floats:
+    """Return the covariate's recent past and its next `horizon` steps, measured by `ruler`.
 
+    The ruler is a past mean and deviation. It is renewed only when it no longer fits at all, because the
+    bends must stay where they were learned.
     What is missing is forecast: the course of a period earlier, with the last known gap to it fading.
     """
     count = total = squares = first = 0.0
@@ -32,6 +34,8 @@ def standardise(past: Floats, ahead: Floats, horizon: int, period: int) -> Float
     course = np.zeros(kept + horizon)
     if not 0 < deviation < np.inf:
         return course
+    if not (0.5 * ruler[1] < deviation < 2 * ruler[1] and abs(first + mean - ruler[0]) < 4 * ruler[1]):
+        ruler[0], ruler[1] = first + mean, deviation
     gap = 0.0
     for place in range(len(course)):
         slot, value = place - kept, np.nan
@@ -41,7 +45,7 @@ def standardise(past: Floats, ahead: Floats, horizon: int, period: int) -> Float
         if np.isnan(value):
             gap = gap * _GAP_FADING if abs(gap) > 1e-6 else 0.0
         else:
-            gap = min(max((value - first - mean) / deviation, -_LIMIT), _LIMIT) - usual
+            gap = min(max((value - ruler[0]) / ruler[1], -_LIMIT), _LIMIT) - usual
         course[place] = usual + gap
     return course
 
@@ -55,11 +59,7 @@ def describe(course: Floats, period: int, curves: int, unrest: Floats, rows: Sin
     horizon = len(rows)
     origin = len(course) - horizon - 1
     now = 3 * _SPAN - 1
-    gaps, means, yesterday = (
-        np.empty(now + 1 + horizon),
-        np.empty(now + 1 + horizon),
-        np.empty(now + 1 + horizon),
-    )
+    gaps, means = np.empty(now + 1 + horizon), np.empty(now + 1 + horizon)
     for curve in range(max(curves, 1)):
         knot, mean = _KNOTS[curve], 0.0
         for step in range(len(gaps)):
@@ -71,7 +71,6 @@ def describe(course: Floats, period: int, curves: int, unrest: Floats, rows: Sin
                 total += weight
                 weight *= _PERIOD_FADING
             gaps[step] = level - usual / total if period else level - max(knot, 0.0)
-            yesterday[step] = level - max(course[place - period], knot)
             mean = means[step] = mean + (gaps[step] - mean) * 2 / (_SPAN + 1)
 
         for lead in range(horizon):
@@ -85,9 +84,8 @@ def describe(course: Floats, period: int, curves: int, unrest: Floats, rows: Sin
                 inputs = (
                     gaps[target] - gaps[now],
                     means[target] - means[now],
-                    yesterday[target] - yesterday[now],
                     gaps[now],
-                    yesterday[now],
+                    unrest[lead] * means[target],
                     unrest[lead] * (gaps[target] - gaps[now]),
                     unrest[lead] * (means[target] - means[now]),
                 )
