@@ -4,7 +4,6 @@ python -m benchmarks.update [--long READINGS]
 """
 
 import argparse
-import statistics
 import subprocess
 import sys
 import tempfile
@@ -37,17 +36,26 @@ def feed(forecaster: Forecaster, values: np.ndarray, start: int, end: int) -> tu
 
 
 def compare_horizons() -> None:
-    values, yardstick = load_curve(_WARM + _BLOCKS * _BLOCK + 1), yardstick_seconds(5)
-    print(f"Yardstick: {yardstick * 1e3:,.0f} ms\n")
-    print("| Setting | ms an update | Times faster than the yardstick | State, KB |\n|---|--:|--:|--:|")
-    for name, forecaster in {
+    values = load_curve(_WARM + _BLOCKS * _BLOCK + 1)
+    forecasters = {
         "Horizon 24": Forecaster(_STEP, 24),
         "Horizon 192": Forecaster(_STEP, 192),
         "Horizon 24, no decomposition": Forecaster(_STEP, 24, decomposition={"method": "none"}),
-    }.items():
+    }
+    for forecaster in forecasters.values():
         feed(forecaster, values, 0, _WARM)
-        starts = range(_WARM, len(values) - 1, _BLOCK)
-        seconds = statistics.median(feed(forecaster, values, start, start + _BLOCK)[0] for start in starts)
+    # In rounds, so that a slow spell of the machine falls on all alike.
+    rounds = [
+        [
+            yardstick_seconds(1),
+            *(feed(each, values, start, start + _BLOCK)[0] for each in forecasters.values()),
+        ]
+        for start in range(_WARM, len(values) - 1, _BLOCK)
+    ]
+    yardstick, *times = np.median(rounds, axis=0)
+    print(f"Yardstick: {yardstick * 1e3:,.0f} ms\n")
+    print("| Setting | ms an update | Times faster than the yardstick | State, KB |\n|---|--:|--:|--:|")
+    for (name, forecaster), seconds in zip(forecasters.items(), times, strict=True):
         size = state_bytes(forecaster.state()) / 1e3
         print(f"| {name} | {seconds * 1e3:.3f} | {yardstick / seconds:,.0f} | {size:.0f} |")
 
