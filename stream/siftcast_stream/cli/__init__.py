@@ -1,5 +1,7 @@
 """The `siftcast` command. Each subcommand has a module of its name, imported only when it is chosen."""
 
+import atexit
+import gc
 import os
 import sys
 from collections.abc import Sequence
@@ -20,12 +22,17 @@ COMMANDS = {
     "feed": "Publish a file to the input topic.",
     "state": "List, show or reset saved models.",
 }
+_OBJECTS_BETWEEN_COLLECTIONS = 50_000
 _BLAS_THREADS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 
 
 def main(arguments: Sequence[str] | None = None) -> NoReturn:
     """Exit with 0 on success, 2 for bad usage or input, and 1 for any other failure."""
-    arguments = sys.argv[1:] if arguments is None else arguments
+    if arguments is None:
+        arguments = sys.argv[1:]
+        # Imports and models make many objects and few cycles, and Python would search them all, at exit too.
+        gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+        atexit.register(gc.freeze)
     chosen = next((argument for argument in arguments if not argument.startswith("-")), "")
     for variable in _BLAS_THREADS:  # the matrices are small: more threads only spin
         os.environ.setdefault(variable, "1")

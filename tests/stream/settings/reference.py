@@ -1,11 +1,15 @@
 """The tables of docs/settings.md. `python -m tests.stream.settings.reference` rewrites them."""
 
+import ast
+import inspect
 import json
+from itertools import pairwise
 from pathlib import Path
 from typing import Literal, get_args, get_origin
 
 from pydantic_core import to_jsonable_python
 
+from siftcast.section import Section
 from siftcast_stream.settings import Settings
 from siftcast_stream.settings.keys import section_of
 
@@ -21,12 +25,12 @@ def page():
 
 
 def _tables(name, section):
-    fields = section.model_fields
+    fields, docstrings = section.model_fields, _docstrings(section)
     groups = {
         key: section_of(field) for key, field in fields.items() if field.annotation is section_of(field)
     }
     rows = [
-        f"| `{key}` | {_default(field)} | {_meaning(field)} |\n"
+        f"| `{key}` | {_default(field)} | {_meaning(field, docstrings.get(key, 'UNDOCUMENTED'))} |\n"
         for key, field in fields.items()
         if key not in groups
     ]
@@ -43,9 +47,20 @@ def _default(field):
     return "" if value in (None, [], {}) else f"`{json.dumps(value)}`"
 
 
-def _meaning(field):
+def _docstrings(section):
+    """pydantic can read these too, but would parse the source at every start."""
+    classes = [ast.parse(inspect.getsource(base)) for base in section.__mro__ if issubclass(base, Section)]
+    return {
+        field.target.id: below.value.value
+        for module in reversed(classes)
+        for field, below in pairwise(module.body[0].body)
+        if isinstance(field, ast.AnnAssign) and isinstance(below, ast.Expr)
+    }
+
+
+def _meaning(field, docstring):
     choices = ", ".join(f"`{choice}`" for choice in _choices(field.annotation))
-    text = " ".join((field.description or "UNDOCUMENTED").split()).replace("|", r"\|")
+    text = " ".join(docstring.split()).replace("|", r"\|")
     return f"{text} Choices: {choices}." if choices else text
 
 
