@@ -76,13 +76,22 @@ def _create(admin: KafkaAdminClient, topic: str, partitions: int) -> bool:
 class _LastFailure(logging.Handler):
     """Keeps why a connection failed: kafka-python 3.0 only logs that, and then raises a bare timeout."""
 
-    cause = "no answer"
+    cause: str | None = None
+    hung_up = False
 
     def emit(self, record: logging.LogRecord) -> None:
+        # Most attempts just run out of time, or lose a refusal that arrives together with the broker's close.
         for argument in record.args or ():
-            # The last attempt usually just runs out of time, which would hide the telling error.
-            if isinstance(argument, Exception) and not re.search("timeout|timed out", repr(argument), re.I):
+            if not isinstance(argument, Exception) or re.search("timeout|timed out", repr(argument), re.I):
+                continue
+            if "socket disconnected" in str(argument):
+                self.hung_up = True
+            else:
                 self.cause = describe(argument)
+
+    def explain(self) -> str:
+        hung_up = "the broker hung up, as it does if authentication fails, or it expects TLS or SASL"
+        return self.cause or (hung_up if self.hung_up else "no answer")
 
 
 def _connect(client: Callable[..., Any], settings: KafkaSettings, options: dict[str, Any]) -> Any:
@@ -98,7 +107,7 @@ def _connect(client: Callable[..., Any], settings: KafkaSettings, options: dict[
     try:
         return client(**(common | options))
     except KafkaError as error:
-        cause = failure.cause if "Unable to bootstrap" in str(error) else describe(error)
+        cause = failure.explain() if "Unable to bootstrap" in str(error) else describe(error)
         raise BrokerError(f"cannot connect to Kafka at {settings.brokers}: {cause}") from None
     finally:
         log.removeHandler(failure)

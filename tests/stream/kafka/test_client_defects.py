@@ -106,7 +106,6 @@ def test_a_commit_outlasts_every_timeout(kafka, settings):
             assert commit.is_alive()
         finally:
             kafka.start()
-        commit.join(PATIENCE)
 
 
 def test_the_publisher_gives_up_on_a_silent_broker(kafka, settings):

@@ -37,7 +37,7 @@ def test_a_worker_runs_with_sasl_over_tls_and_redis_over_tls(make_rig, kafka, tm
 
 @pytest.mark.parametrize(
     ("changes", "cause"),
-    [({"password": SECRET}, "Authentication failed"), ({"ca_file": None, "tls": True}, "certificate verify")],
+    [({"password": SECRET}, "authentication fail"), ({"ca_file": None, "tls": True}, "certificate verify")],
     ids=["password", "certificate"],
 )
 def test_a_refused_connection_names_its_cause_and_no_secret(kafka, changes, cause):
@@ -47,7 +47,7 @@ def test_a_refused_connection_names_its_cause_and_no_secret(kafka, changes, caus
         with pytest.raises(BrokerError) as refused:
             open_admin(load_settings(flags=given | {"kafka.connect_timeout": timeout}).kafka)
         assert (SECRET in str(refused.value), kafka.password in str(refused.value)) == (False, False)
-        return cause in str(refused.value)
+        return cause in str(refused.value).lower()
 
     assert attempt("1500ms") or attempt("30s")  # a busy machine needs longer for the handshake
 
