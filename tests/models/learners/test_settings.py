@@ -60,7 +60,7 @@ def test_an_unusable_device_is_refused_in_one_line(device):
 
 def test_without_torch_the_settings_name_the_extra(monkeypatch):
     monkeypatch.setitem(sys.modules, "torch", None)
-    with pytest.raises(ValueError, match=r"siftcast\[neural\]"):
+    with pytest.raises(ValueError, match=r"pip install '\.\[neural\]'"):
         ModelSettings(name="ceemdan-tcn")
     assert Forecaster(model="eemd-lr").update(1.0).value == 1.0
 

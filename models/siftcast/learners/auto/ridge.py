@@ -111,7 +111,7 @@ def _accumulate(
 
 @subroutine
 def _discount_and_add(
-    sums: Pointer, apart: int, slow: float, fast: float, factor: float, row: Pointer, length: int
+    sums: Pointer, apart: int, slow: np.float32, fast: np.float32, factor: float, row: Pointer, length: int
 ) -> None:
     """Add `factor * row` to the slow sums, and to the fast ones, which lie `apart` floats further on."""
     for j in range(0, length, WIDTH):

@@ -122,7 +122,7 @@ def test_a_workbook_is_read_from_the_sheet_with_a_table(read):
 
 def test_a_missing_extra_is_named(read, monkeypatch):
     monkeypatch.setitem(sys.modules, "pyarrow", None)
-    with pytest.raises(InputError, match=r"siftcast\[tables\]"):
+    with pytest.raises(InputError, match=r"pip install '\.\[tables\]'"):
         read(b"PAR1")
 
 
