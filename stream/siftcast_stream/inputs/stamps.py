@@ -141,7 +141,7 @@ def _fill(stamps: Stamps, rows: Ints, spelling: Spelling, fields: dict[str, Ints
     stamps.clock[rows] = clock
     if sign := spelling.words.get("sign"):
         size = fields["zone_hour"] * HOUR + fields.get("zone_minute", zero) * MINUTE
-        if not _ends_an_interval(spelling, size - clock):
+        if not _ends_an_interval(spelling, clock, size):
             valid &= size <= 14 * HOUR
             stamps.offset[rows] = -size if sign == "-" else size
     elif (name := spelling.words.get("zone")) and name not in _LOCAL:
@@ -154,14 +154,19 @@ def _fill(stamps: Stamps, rows: Ints, spelling: Spelling, fields: dict[str, Ints
         stamps.days[order][rows] = np.where(valid, days, NO_DAY)
 
 
-def _ends_an_interval(spelling: Spelling, length: Ints) -> bool:
+def _ends_an_interval(spelling: Spelling, clock: Ints, end: Ints) -> bool:
     """Tell `10:00-10:15` from an offset: what follows the dash moves along with the clock."""
     if spelling.words["sign"] != "-" or "zone_minute" not in spelling.places:
         return False
     if not spelling.has_date and "second" not in spelling.places:
         return True
-    usual = np.median(length % DAY)
-    return bool(len(length) > 2 and 0 < usual <= 6 * HOUR and np.mean(length % DAY == usual) > 0.9)
+    length = (end - clock) % DAY
+    usual = np.median(length)
+    if len(length) <= 2 or not 0 < usual <= 6 * HOUR or np.mean(length == usual) <= 0.9:
+        return False
+    # Daily stamps at 00:00-05:00 keep a length too, but do not move. No place is more than 11 hours behind.
+    ends = end[length == usual]
+    return bool(ends.min() < ends.max() or ends[0] > 11 * HOUR)
 
 
 def _named_offset(name: str, zone: tzinfo) -> int:

@@ -142,3 +142,11 @@ def test_irregular_times_suggest_a_step(seed):
     seconds = np.unique(np.random.default_rng(seed).exponential(120, 200).cumsum().astype(np.int64))
     with pytest.raises(InputError, match=r"irregular.*--step 5min"):
         infer_step(seconds * SECOND)
+
+
+@pytest.mark.parametrize(
+    ("header", "row"), [("time", "{}T00:00:00-05:00"), ("time,offset", "{} 00:00,-05:00")]
+)
+def test_a_steady_offset_is_no_interval(read, header, row):
+    days = [f"2024-01-0{day}" for day in range(1, 6)]
+    assert read(table(map(row.format, days), header)).times == [f"{day} 05:00" for day in days]
