@@ -191,12 +191,28 @@ def test_a_gap_of_centuries_costs_nothing(how):
         ([1000, 1003, 0, 1005], [3, 0, 2]),
         ([1000, 1003, 1002, 1005], [3, 0, 2]),
         ([0, 5, 0, 5], [5, 0, 5]),
+        ([1000, 1003, 0, 0, 0, 1005], [3, 0, 0, 0, 2]),
+        ([0, 5, 0, 0, 6], [5, 0, 0, 6]),
     ],
-    ids=["rising", "reset", "zero while booting", "noise", "frequent resets"],
+    ids=[
+        "rising",
+        "reset",
+        "zero while booting",
+        "noise",
+        "frequent resets",
+        "long boot",
+        "idle after a reset",
+    ],
 )
 def test_a_counter_gives_its_increments(levels, increments):
     slots = whole(make(counter=True), [(10 * slot, level) for slot, level in enumerate(levels)])
     assert slots == [(10 * slot, added) for slot, added in enumerate(increments, 1)]
+
+
+@pytest.mark.parametrize("how", ["auto", "sum"])
+def test_a_replaced_meter_gives_a_gap_and_no_spike(how):
+    readings = [(0, 9000), (10, 9003), (20, 5000), (30, 5002)]
+    assert whole(make(counter=True, aggregate=how), readings) == [(10, 3), (30, 2)]
 
 
 @pytest.mark.parametrize("how", ["auto", "sum"])
