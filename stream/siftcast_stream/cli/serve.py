@@ -4,12 +4,16 @@ import logging
 import signal
 from importlib import import_module
 from threading import Event
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from siftcast_stream.cli import options
 from siftcast_stream.settings import Settings
+from siftcast_stream.settings.state import StateSettings
+
+if TYPE_CHECKING:
+    from siftcast_stream.state.store import Store
 
 log = logging.getLogger(__name__)
 
@@ -48,12 +52,11 @@ def _work(settings: Settings, stop: Event) -> None:
     from siftcast_stream.kafka.worker import Worker
     from siftcast_stream.logs import start_logging
     from siftcast_stream.monitoring import Monitor
-    from siftcast_stream.state.store import open_store
 
     start_logging(settings.log)
     kafka = settings.kafka
     check_models(settings)
-    store = None if settings.state.url is None else open_store(settings.state)
+    store = _open_store(settings.state)
     for topic in create_topics(kafka, [kafka.input_topic, *kafka.output_topics]):
         log.info("created the topic %s with %d partitions", topic, kafka.partitions)
     import_module("river.drift")  # a second that would otherwise delay the first suspected drift
@@ -64,6 +67,22 @@ def _work(settings: Settings, stop: Event) -> None:
             log.warning("without --state, a restart learns again from the input that Kafka still holds")
         Worker(settings, store, monitor).run(stop)
     log.info("stopped")
+
+
+def _open_store(settings: StateSettings) -> "Store | None":
+    """Stop at a wrong setting, for which the group would soon give up its snapshots. Go on in an outage."""
+    from siftcast_stream.state.store import RefusedError, StoreError, open_store
+
+    if settings.url is None:
+        return None
+    store = open_store(settings)
+    try:
+        store.check()
+    except RefusedError:
+        raise
+    except StoreError as error:
+        log.warning("starting although the store is down: %s", error)
+    return store
 
 
 def _stop_on_signal() -> Event:

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from filelock import FileLock
 
-from siftcast_stream.state.store import RUN, Decide, StoreError
+from siftcast_stream.state.store import RUN, Decide, RefusedError, StoreError
 
 _MANIFEST, _LOCK = "manifest.json", "manifest.lock"
 _LOCK_SECONDS = 10
@@ -23,7 +23,7 @@ class FolderStore:
         self._root = root
 
     def check(self) -> None:
-        with self._reporting():
+        with self._reporting(RefusedError):
             self._root.mkdir(parents=True, exist_ok=True)
             tempfile.TemporaryFile(dir=self._root).close()
 
@@ -74,11 +74,11 @@ class FolderStore:
         return None
 
     @contextmanager
-    def _reporting(self) -> Iterator[None]:
+    def _reporting(self, kind: type[StoreError] = StoreError) -> Iterator[None]:
         try:
             yield
         except OSError as error:
-            raise StoreError(f"cannot keep state in {self._root}: {error.strerror or error}") from None
+            raise kind(f"cannot keep state in {self._root}: {error.strerror or error}") from None
 
 
 def _parts(folder: Path) -> dict[Path, str | None]:

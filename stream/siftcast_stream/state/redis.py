@@ -2,18 +2,20 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from ssl import SSLCertVerificationError
 from typing import Any
 from urllib.parse import urlsplit
 
 from redis import Redis, RedisError
 from redis.backoff import NoBackoff
+from redis.exceptions import AuthenticationError, NoPermissionError
 from redis.exceptions import ConnectionError as Disconnected
 from redis.retry import Retry
 
 from siftcast.errors import SettingsError
 from siftcast_stream.settings.credentials import Location
 from siftcast_stream.settings.state import StateSettings
-from siftcast_stream.state.store import Decide, StoreError
+from siftcast_stream.state.store import Decide, RefusedError, StoreError
 
 _PREFIX, _MANIFEST = "siftcast:", "manifest"
 _TIMEOUT_SECONDS = 5
@@ -24,6 +26,15 @@ def _check_address(url: str) -> None:
     parts = urlsplit(url)
     if "@" in parts.path + parts.fragment:
         raise ValueError("the password is not percent-encoded")
+
+
+def _is_refusal(error: Exception) -> bool:
+    """redis-py 8 raises a ConnectionError for an outage, for a wrong password and for a wrong certificate."""
+    return (
+        isinstance(error, AuthenticationError | NoPermissionError)
+        or isinstance(error.__context__, SSLCertVerificationError | FileNotFoundError)
+        or "DB index" in str(error)
+    )
 
 
 class RedisStore:
@@ -98,4 +109,6 @@ class RedisStore:
         try:
             yield
         except (RedisError, OSError) as error:
+            if _is_refusal(error):
+                raise RefusedError(f"the `state` settings do not fit Redis at {self._url}: {error}") from None
             raise StoreError(f"cannot use Redis at {self._url}: {error}") from None

@@ -19,11 +19,15 @@ class StoreError(SiftcastError):
     """The store cannot be reached, read or written just now."""
 
 
+class RefusedError(StoreError):
+    """The store is not just down: the settings do not fit it, so waiting would not help."""
+
+
 class Store(Protocol):
     """Holds snapshots by name, each a manifest and parts named by checksum. Every write is safe to repeat."""
 
     def check(self) -> None:
-        """Raise StoreError unless snapshots can be kept here."""
+        """Raise StoreError unless snapshots can be kept here, and RefusedError if a setting is why."""
 
     def names(self, prefix: str = "") -> list[str]:
         """List the snapshots, finished or not, whose names start with `prefix`."""

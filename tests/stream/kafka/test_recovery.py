@@ -190,6 +190,17 @@ def test_a_partition_waits_for_redis_rather_than_lose_its_learning(rig, redis):
     assert_exact(rig, 70)
 
 
+def test_a_wrong_store_setting_ends_the_worker_before_it_gives_up_the_learning(rig, redis, tmp_path):
+    (tmp_path / "file").touch()
+    for wrong in (f"{redis.url}99", tmp_path / "file"):
+        worker = rig.start({"state.url": wrong, "state.replay": 10, "state.wait": "100ms"})
+        wait_until(lambda worker=worker: worker.status or worker.entries(), PATIENCE, "the worker's answer")
+        (line,) = worker.log.read_text().splitlines()
+        assert (worker.status, line.startswith("error: ")) == (1, True)
+    session(rig, 60, 70, {"state.replay": 10})
+    assert_exact(rig, 70)
+
+
 def test_state_reset_needs_the_group_stopped_and_keeps_its_offsets(rig):
     worker = rig.start()
     worker.logged("restored")

@@ -9,7 +9,7 @@ from siftcast.errors import SettingsError, SnapshotError
 from siftcast_stream.settings.state import StateSettings
 from siftcast_stream.state.format import Manifest, decode_state
 from siftcast_stream.state.snapshot import MissingPartsError, Snapshot, SupersededError
-from siftcast_stream.state.store import StoreError, open_store, snapshot_name
+from siftcast_stream.state.store import RefusedError, StoreError, open_store, snapshot_name
 from tests.servers.redis import RedisServer
 
 
@@ -107,3 +107,22 @@ def test_a_redis_password_is_used_and_never_shown(tmp_path):
         with pytest.raises(SettingsError) as unreadable:
             open_store(StateSettings(url=redis.url.replace("//", "//me:odd-secret/@")))
     assert "secret" not in f"{refused.value} {unreadable.value}"
+
+
+def test_a_setting_that_redis_refuses_is_told_from_an_outage(tmp_path):
+    with RedisServer(tmp_path, password="secret", tls=True) as redis:
+        right = {"url": redis.url, "password": "secret", "key_file": redis.key}
+        right |= {"ca_file": redis.certificate, "cert_file": redis.certificate}
+        open_store(StateSettings(**right)).check()
+        for wrong in (
+            {"password": None},
+            {"password": "other"},
+            {"ca_file": None},
+            {"ca_file": tmp_path / "absent"},
+            {"url": f"{redis.url}99"},
+        ):
+            with pytest.raises(RefusedError):
+                open_store(StateSettings(**right | wrong)).check()
+    with pytest.raises(StoreError) as outage:
+        open_store(StateSettings(**right)).check()
+    assert outage.type is StoreError
