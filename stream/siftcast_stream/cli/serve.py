@@ -86,12 +86,15 @@ def _open_store(settings: StateSettings) -> "Store | None":
 
 
 def _stop_on_signal() -> Event:
-    """The first SIGTERM or Ctrl-C lets the worker finish. A second ends it at once, which is safe too."""
+    """SIGTERM or Ctrl-C lets the worker finish. A second Ctrl-C ends it at once, which is safe too.
+
+    A second SIGTERM does not: wrappers such as `timeout` signal both their child and its process group.
+    """
     stop = Event()
 
-    def handle(number: int, _frame: object) -> None:
+    def handle(_number: int, _frame: object) -> None:
         stop.set()
-        signal.signal(number, signal.SIG_DFL)
+        signal.signal(signal.SIGINT, signal.SIG_DFL)
 
     signal.signal(signal.SIGTERM, handle)
     signal.signal(signal.SIGINT, handle)

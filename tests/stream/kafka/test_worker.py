@@ -163,6 +163,13 @@ def test_a_new_group_can_start_at_the_end(make_rig):
     assert rig.workers[0].stop(signal.SIGINT) == 0
 
 
+def test_a_repeated_sigterm_still_lets_the_worker_finish(make_rig):
+    worker = make_rig().start()
+    worker.logged("assigned")
+    wait_until(lambda: worker.send(signal.SIGTERM) or worker.status is not None, PATIENCE, "the end")
+    assert worker.status == 0
+
+
 def test_an_unreachable_broker_is_one_line():
     with socket.socket() as closed:
         closed.bind(("127.0.0.1", 0))  # ours, and not listening
