@@ -71,9 +71,10 @@ _PERIODS = (
     rf"(?P<quarter>0)(?:q|t(?=[-/ ]?0000))[-/ ]?{_YEAR}",
     r"(?P<year>0000)[- ]?w(?P<week>00)",
 )
+_REGION = r"(?: (?P<region>[a-z]+(?:/[a-z_-]+){1,2}))?"
 _BETWEEN = r"(?:t|[_:-]|,? +(?:at |um |à |a las? |- |@ )?|,)"
 _FORMS = (
-    *(rf"{date}(?:(?: {_WEEKDAY})?{_BETWEEN}{_CLOCK}{_ZONE})?" for date in _DATES),
+    *(rf"{date}(?:(?: {_WEEKDAY})?{_BETWEEN}{_CLOCK}{_ZONE}{_REGION})?" for date in _DATES),
     rf"(?P<year>0000)-?(?P<month>00)-?(?P<day>00)[t _:-]?(?P<hour>00)(?:(?P<minute>00)(?P<second>00)?)?"
     rf"(?:(?<=000000)\.(?P<fraction>0{{1,9}}))?{_ZONE}",
     *_PERIODS,
@@ -95,7 +96,7 @@ class Spelling:
 
     places: Mapping[str, tuple[int, int]]
     words: Mapping[str, str]
-    """The fields that are no digits: `name` of the month, `half` of the day, `zone`, `sign`, and marks."""
+    """The other fields: `name` of the month, `half` of the day, `zone`, `region`, `sign`, marks."""
 
     @property
     def has_date(self) -> bool:
@@ -107,7 +108,7 @@ class Spelling:
 
     @property
     def has_zone(self) -> bool:
-        return "sign" in self.words or "zone" in self.words
+        return not {"sign", "zone", "region"}.isdisjoint(self.words)
 
 
 @lru_cache(maxsize=4096)

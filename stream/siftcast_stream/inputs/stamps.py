@@ -4,8 +4,10 @@ import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from datetime import datetime, timedelta, tzinfo
+from datetime import datetime, timedelta, timezone, tzinfo
+from functools import cache
 from typing import Literal, TypeAlias
+from zoneinfo import ZoneInfo, available_timezones
 
 import numpy as np
 
@@ -92,16 +94,21 @@ def read_stamps(chunks: Iterable[Sequence[str]], count: int, zone: tzinfo, *, da
     return stamps
 
 
-def read_stamp(text: str, zone: tzinfo) -> tuple[int, int | None]:
-    """Return the wall time and the offset of one time, whose date must allow one reading only."""
+def read_stamp(text: str, zone: tzinfo, order: Order | None) -> tuple[int, tzinfo]:
+    """Return the wall time and the zone of one time. With no `order`, its date must be unambiguous."""
     stamps = read_stamps([[text]], 1, zone)
-    walls = {int(stamps.wall(order)[0]) for order in usual_orders(text)} - {NONE}
+    walls = {int(stamps.wall(order)[0]) for order in ([order] if order else usual_orders(text))} - {NONE}
     if not walls:
         raise InputError(f"{quote(text)} is not a time")
     if len(walls) > 1:
-        raise InputError(f"{quote(text)} could have the day or the month first: write it as YYYY-MM-DD")
-    offset = int(stamps.offset[0])
-    return walls.pop(), None if offset == NONE else offset
+        raise InputError(f"{quote(text)} could have the day or the month first: set input.date_order")
+    if (offset := int(stamps.offset[0])) != NONE:
+        return walls.pop(), timezone(timedelta(microseconds=offset))
+    spelling = spelling_of(text)
+    own = find_region(spelling.words["region"]) if spelling and "region" in spelling.words else zone
+    if own is None:
+        raise InputError(f"{quote(text)} names no known zone")
+    return walls.pop(), own
 
 
 def usual_orders(text: str) -> tuple[Order, ...]:
@@ -176,6 +183,17 @@ def _named_offset(name: str, zone: tzinfo) -> int:
         if (local.tzname() or "").lower() == name:
             return (local.utcoffset() or timedelta()) // timedelta(microseconds=1)
     return round(_ZONE_HOURS[name] * HOUR) if name in _ZONE_HOURS else NONE
+
+
+def find_region(name: str) -> ZoneInfo | None:
+    """Return the zone with a name like `Europe/Paris`, in any letter case."""
+    key = _regions().get(name.lower()) if "/" in name else None
+    return ZoneInfo(key) if key else None
+
+
+@cache
+def _regions() -> dict[str, str]:
+    return {key.lower(): key for key in available_timezones()}
 
 
 def _days(spelling: Spelling, fields: dict[str, Ints], zero: Ints) -> Ints:

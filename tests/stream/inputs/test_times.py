@@ -21,6 +21,7 @@ BERLIN = ZoneInfo("Europe/Berlin")
         *("Thu, 14 Mar 2024 19:00:00 EDT", "Thu Mar 14 23:00:00 UTC 2024", "March 15th, 2024 at 12 am"),
         *("Fri Mar 15 2024 00:00:00 GMT+0100 (Central European Time)", "2024年3月15日", "20240314T2300Z"),
         *("2024-03-14T23:00Z/2024-03-15T00:00Z", "2024-03-14 23:00:00.000000400 +0000 UTC"),
+        *("2024-03-14 19:00:00.000 America/New_York", 20240315, 202403150000, "202403150000", 20240315000000),
         *(1710457200, 1710457200.0, "1710457200000", 1710457200000000, 1710457200000000000),
     ],
 )
@@ -36,6 +37,7 @@ def test_spellings_of_one_instant(value):
         ("2024-02-30", "not a time"),
         ("2024-01-01 24:01", "not a time"),
         ("2024-01-01 10:00 IST", "not a time"),
+        ("2024-01-01 10:00 Europe/Atlantis", "no known zone"),
         ("9999-01-01", "between the years"),
         (float("nan"), "between the years"),
         (True, "text or a number"),

@@ -172,3 +172,8 @@ def _without_unit(name: str) -> str:
 def listing(columns: Sequence[Column]) -> str:
     names = ", ".join(repr(column.name[:200]) for column in columns[:40])
     return names + (f" and {len(columns) - 40} more" if len(columns) > 40 else "")
+
+
+def most(checks: Sequence[object]) -> bool:
+    """Whether a check holds for enough of a column's cells to judge the column by."""
+    return sum(map(bool, checks)) >= 0.8 * len(checks)

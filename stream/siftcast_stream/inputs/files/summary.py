@@ -8,8 +8,9 @@ import numpy as np
 from siftcast.step import Step
 from siftcast_stream.inputs.files.roles import Roles
 from siftcast_stream.inputs.files.steps import spell
-from siftcast_stream.inputs.files.timeline import Timeline, Walls
+from siftcast_stream.inputs.files.timeline import Timeline
 from siftcast_stream.inputs.files.values import NumberReader
+from siftcast_stream.inputs.files.walls import Walls
 from siftcast_stream.inputs.numbers import quote
 from siftcast_stream.inputs.stamps import NONE
 

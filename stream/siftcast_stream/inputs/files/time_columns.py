@@ -2,24 +2,23 @@
 
 import re
 from dataclasses import dataclass, field, replace
-from datetime import UTC, tzinfo
+from datetime import UTC
 from itertools import islice
 from typing import Literal, TypeAlias
 
 import numpy as np
 
-from siftcast.arrays import Ints
 from siftcast.errors import InputError
-from siftcast_stream.inputs.files.sheet import Column, Kind, Sheet, listing
+from siftcast_stream.inputs.files.sheet import Column, Kind, Sheet, listing, most
+from siftcast_stream.inputs.files.time_of_day import find_time_of_day, half_of
 from siftcast_stream.inputs.files.values import rough_numbers
 from siftcast_stream.inputs.files.vocabulary import (
     means_index,
     means_time,
-    mentions_period,
     mentions_time,
-    mentions_zone,
     time_part,
 )
+from siftcast_stream.inputs.files.zones import holds_zones
 from siftcast_stream.inputs.numbers import quote
 from siftcast_stream.inputs.spellings import MONTHS, spelling_of
 from siftcast_stream.inputs.stamps import NONE, ORDERS, read_stamps
@@ -28,8 +27,6 @@ from siftcast_stream.settings.input import InputSettings
 Form: TypeAlias = Literal["spelled", "months", "epoch", "serial", "parts", "clock", "order"]
 """`months` are like 2024 or 202401, `serial` is a spreadsheet's count of days, `order` has no time at all."""
 
-HOURS = re.compile(r"([012]?\d) ?h? ?[-\u2013] ?[012]?\d ?h?")
-"""An interval of whole hours, such as `07-08`."""
 QUARTER = re.compile(r"[QqTt]?([1-4])[QqTt]?")
 
 _DOTTED_MONTH = re.compile(r"(0?[1-9]|1[0-2])\.(1[89]|20)\d\d|(1[89]|20)\d\d\.(0[1-9]|1[0-2])")
@@ -62,18 +59,12 @@ def find_time(sheet: Sheet, settings: InputSettings, taken: list[Column]) -> Tim
         found = _named([sheet.find(name, "--time") for name in settings.time], free, settings)
     else:
         found = _unasked(sheet, free, taken, settings)
-    zones = (c.name for c in free if c.name not in found.names and mentions_zone(c.words) and _holds_zones(c))
+    zones = (c.name for c in free if c.name not in found.names and holds_zones(c))
     if found.form not in ("spelled", "parts"):
         return found
-    halves = (c.name for c in free if c.kind == Kind.WORD and _most([half_of(cell) for cell in c.sample]))
+    halves = (c.name for c in free if c.kind == Kind.WORD and most([half_of(cell) for cell in c.sample]))
     half = next(halves, None) if _lacks_half(found, sheet) else None
     return replace(found, zone=next(zones, None), half=half)
-
-
-def half_of(cell: str) -> str | None:
-    """Return `am` or `pm` if that is what the cell says."""
-    text = re.sub(r"[.\s]", "", cell).lower()
-    return text if text in ("am", "pm") else None
 
 
 def _lacks_half(found: TimeColumns, sheet: Sheet) -> bool:
@@ -81,16 +72,6 @@ def _lacks_half(found: TimeColumns, sheet: Sheet) -> bool:
     main = next((column for column in sheet.columns if column.name == found.main), None)
     spelling = spelling_of(main.sample[0]) if main and main.sample else None
     return bool(found.within_day or "hour" in found.parts or (spelling and spelling.has_clock))
-
-
-def zone_offsets(column: Column, zone: tzinfo) -> Ints:
-    """Return the offset that each cell names, or NONE."""
-    clocks = ([f"00:00:00 {cell.strip()}" for cell in cells] for cells in column.chunks())
-    return read_stamps(clocks, len(column), zone, dated=False).offset
-
-
-def _holds_zones(column: Column) -> bool:
-    return column.kind == Kind.WORD and _most(list(zone_offsets(Column("", column.sample), UTC) != NONE))
 
 
 def _unasked(sheet: Sheet, free: list[Column], taken: list[Column], settings: InputSettings) -> TimeColumns:
@@ -174,12 +155,12 @@ def _form(column: Column, settings: InputSettings) -> Form | None:
     if settings.time_unit:
         return "epoch"
     cells = column.sample
-    if _most([re.fullmatch(r"(1[6-9]|2[01])\d\d(0[1-9]|1[0-2])?", cell) for cell in cells]):
+    if most([re.fullmatch(r"(1[6-9]|2[01])\d\d(0[1-9]|1[0-2])?", cell) for cell in cells]):
         return "months"
-    if _most([_DOTTED_MONTH.fullmatch(cell) for cell in cells]):
+    if most([_DOTTED_MONTH.fullmatch(cell) for cell in cells]):
         return "spelled"
     walls = read_stamps([cells], len(cells), UTC).wall("ymd")
-    if _most(
+    if most(
         [
             cell[:2] in ("19", "20") and cell[4:5] != "." and wall != NONE
             for cell, wall in zip(cells, walls, strict=True)
@@ -187,13 +168,9 @@ def _form(column: Column, settings: InputSettings) -> Form | None:
     ):
         return "spelled"
     sizes = rough_numbers(cells)
-    if _most(list(sizes >= 1e8)) or np.median(np.abs(sizes)) >= 2e8:
+    if most(list(sizes >= 1e8)) or np.median(np.abs(sizes)) >= 2e8:
         return "epoch"
-    return "serial" if _most(list((sizes > 15_000) & (sizes < 75_000))) else "order"
-
-
-def _most(checks: list[object]) -> bool:
-    return sum(map(bool, checks)) >= 0.8 * len(checks)
+    return "serial" if most(list((sizes > 15_000) & (sizes < 75_000))) else "order"
 
 
 def _unasked_form(column: Column, sheet: Sheet, settings: InputSettings) -> Form | None:
@@ -229,7 +206,7 @@ def _unasked_form(column: Column, sheet: Sheet, settings: InputSettings) -> Form
     recent = (
         form != "epoch"
         or settings.time_unit
-        or _most([re.match(r"1\d{9}(\d{3})*\b", cell) for cell in column.sample])
+        or most([re.match(r"1\d{9}(\d{3})*\b", cell) for cell in column.sample])
     )
     return (
         form
@@ -251,39 +228,6 @@ def _merit(column: Column) -> tuple[int, bool, bool]:
     )
 
 
-def _within_day(date: Column, form: Form, columns: list[Column]) -> Column | None:
-    if form == "spelled":
-        stamps = read_stamps([date.sample], len(date.sample), UTC)
-        if stamps.clock.any() and any((stamps.wall(order) != NONE).any() for order in ORDERS):
-            return None
-    elif form != "serial" or (rough_numbers(date.sample) % 1).any():
-        return None
-    others = [column for column in columns if column is not date]
-    clocks = [column for column in others if column.kind == Kind.CLOCK or holds_hours(column)]
-    periods = [column for column in others if column.kind == Kind.NUMBER and mentions_period(column.words)]
-    # A daily table may hold a clock time too, such as that of the peak; there the date does not repeat.
-    dates = list(islice(date, 5000))
-    if len(set(dates)) == len(dates) > 3:
-        return None
-    if len(dates) <= 3:
-        hours = [c for c in periods if time_part(c.words) and rough_numbers(c.sample).max() <= 24]
-        periods = hours or [column for column in periods if means_time(column.words)]
-    repeating = [c for c in periods if len(set(islice(c, 5000))) <= 1500 and _tells_apart(c, dates)]
-    return next(iter([*(c for c in clocks if mentions_time(c.words)), *clocks, *repeating]), None)
-
-
-def holds_hours(column: Column) -> bool:
-    named = column.kind == Kind.WORD and mentions_period(column.words)
-    return named and _most([HOURS.fullmatch(cell) for cell in column.sample])
-
-
-def _tells_apart(period: Column, dates: list[str]) -> bool:
-    cells = list(islice(period, len(dates)))
-    numbers = rough_numbers(period.sample)
-    whole = not (numbers % 1).any() or means_time(period.words)
-    return whole and (len(dates) <= 3 or len(set(zip(dates, cells, strict=True))) > 1.5 * len(set(dates)))
-
-
 def _parts(columns: list[Column]) -> dict[str, str]:
     parts: dict[str, str] = {}
     for column in columns:
@@ -298,3 +242,13 @@ def _parts(columns: list[Column]) -> dict[str, str]:
 
 def _is_part(column: Column) -> bool:
     return column.kind == Kind.NUMBER or all(cell.lower().rstrip(".") in MONTHS for cell in column.sample)
+
+
+def _within_day(date: Column, form: Form, columns: list[Column]) -> Column | None:
+    if form == "spelled":
+        stamps = read_stamps([date.sample], len(date.sample), UTC)
+        if stamps.clock.any() and any((stamps.wall(order) != NONE).any() for order in ORDERS):
+            return None
+    elif form != "serial" or (rough_numbers(date.sample) % 1).any():
+        return None
+    return find_time_of_day(date, columns)

@@ -2,8 +2,6 @@
 
 import contextlib
 import re
-from dataclasses import dataclass
-from datetime import datetime
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -12,39 +10,21 @@ from siftcast.arrays import Floats, Ints
 from siftcast.errors import InputError
 from siftcast.step import DAY, HOUR, MINUTE, SECOND
 from siftcast_stream.inputs.files.date_order import check_years, describe_order, find_order, has_open_order
-from siftcast_stream.inputs.files.local import offsets
 from siftcast_stream.inputs.files.sheet import Column, Kind, Sheet
-from siftcast_stream.inputs.files.time_columns import (
-    HOURS,
-    QUARTER,
-    TimeColumns,
-    half_of,
-    holds_hours,
-    zone_offsets,
-)
+from siftcast_stream.inputs.files.time_columns import QUARTER, TimeColumns
+from siftcast_stream.inputs.files.time_of_day import add_clock, add_number, holds_numbers, in_half
 from siftcast_stream.inputs.files.values import NumberReader
-from siftcast_stream.inputs.files.vocabulary import means_time, time_part
+from siftcast_stream.inputs.files.walls import Walls, whole
+from siftcast_stream.inputs.files.zones import apply_zones, offset_in_name, regions_of
 from siftcast_stream.inputs.numbers import quote
 from siftcast_stream.inputs.spellings import MONTHS
 from siftcast_stream.inputs.stamps import NO_DAY, NONE, civil_days, read_stamps, week_days
-from siftcast_stream.inputs.times import EARLIEST, LATEST, NANOSECONDS, epoch_unit, parse_time
+from siftcast_stream.inputs.times import EARLIEST, LATEST, NANOSECONDS, epoch_unit, parse_time, respell
 from siftcast_stream.settings.input import InputSettings
 
 _SERIAL_1970 = 25_569
-_PERIODS_A_DAY = (24, 48, 96, 144, 288, 1440)
 _COUNT = re.compile(r"1\d{9}(?:\d{3}){0,3}(?:\.\d+)?")
 _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d.*")
-_ZONE_IN_NAME = re.compile(
-    r"(?<![a-z/])(?:utc|gmt)(?: ?([-+])(\d\d?)(?::?(\d\d))?)?(?![a-z/])", re.IGNORECASE
-)
-
-
-@dataclass(frozen=True, slots=True, eq=False)
-class Walls:
-    wall: Ints
-    """What the clock showed, as if in UTC; NONE for a bad time."""
-    offset: Ints
-    """NONE where the zone has to tell."""
 
 
 class Timeline:
@@ -81,20 +61,22 @@ class Timeline:
         if self.columns.within_day:
             walls = self._add_time_of_day(walls, named[self.columns.within_day], sheet)
         if self.columns.half:
-            walls = Walls(_in_half(walls.wall, named[self.columns.half]), walls.offset)
+            walls = Walls(in_half(walls.wall, named[self.columns.half]), walls.offset)
         walls.wall[(walls.wall < EARLIEST) | (walls.wall >= LATEST)] = NONE
+        ends = self._settings.stamps == "end"
+        if form == "spelled" and (regions := regions_of(named[self.columns.names[0]])):
+            walls.wall[apply_zones(walls, regions, self._zone, ends=ends)] = NONE
+        if form != "clock":  # beside `time_utc`, a column of zones only says where the place is
+            header = " ".join(name for name in self.columns.names if name != self.columns.zone)
+            walls.offset[walls.offset == NONE] = offset_in_name(header)
         if self.columns.zone:
-            unknown = walls.offset == NONE
-            walls.offset[unknown] = zone_offsets(named[self.columns.zone], self._zone)[unknown]
-        elif form != "clock" and (found := _ZONE_IN_NAME.search(" ".join(self.columns.names))):
-            size = int(found[2] or 0) * HOUR + int(found[3] or 0) * MINUTE
-            walls.offset[walls.offset == NONE] = -size if found[1] == "-" else size
+            apply_zones(walls, named[self.columns.zone], self._zone, ends=ends)
         return walls
 
     def _from_text(self, column: Column, sheet: Sheet) -> Walls:
         chunks = column.chunks()
         if pattern := self._settings.time_format:
-            chunks = ([_respell(cell, pattern) for cell in cells] for cells in chunks)
+            chunks = ([respell(cell, pattern) for cell in cells] for cells in chunks)
         elif self.columns.form == "months":
             chunks = ([f"{cell.strip()[:4]}-{cell.strip()[4:] or 1}" for cell in cells] for cells in chunks)
         stamps = read_stamps(chunks, len(column), self._zone)
@@ -122,7 +104,7 @@ class Timeline:
         if self.columns.form == "serial":
             self.notes["spreadsheet days"] = None
             seconds = np.rint((counts - _SERIAL_1970) * (DAY / SECOND))
-            return Walls(_whole(seconds * SECOND), np.full(len(counts), NONE))
+            return Walls(whole(seconds * SECOND), np.full(len(counts), NONE))
         known = np.abs(counts[~np.isnan(counts)])
         if len(known) and not self._settings.time_unit:
             usual = float(np.median(known))
@@ -132,7 +114,7 @@ class Timeline:
         self.notes[f"{self._unit} since 1970"] = None
         size = NANOSECONDS[self._unit or "s"]
         micros = counts / 1000 if size == 1 else np.clip(counts, -1e30, 1e30) * (size // 1000)
-        return Walls(_whole(micros), np.zeros(len(counts), dtype=np.int64))
+        return Walls(whole(micros), np.zeros(len(counts), dtype=np.int64))
 
     def _from_parts(self, columns: dict[str, Column], sheet: Sheet) -> Ints:
         parts = {
@@ -143,15 +125,15 @@ class Timeline:
         }
         ones = np.ones(len(sheet.lines))
         year, month, day = (
-            _whole(parts.get(part, ones)).clip(-1, 10_000) for part in ("year", "month", "day")
+            whole(parts.get(part, ones)).clip(-1, 10_000) for part in ("year", "month", "day")
         )
         year = np.where((year >= 0) & (year < 100), year + np.where(year < 69, 2000, 1900), year)
         if "quarter" in parts:
-            month = 3 * _whole(parts["quarter"]).clip(0, 5) - 2
+            month = 3 * whole(parts["quarter"]).clip(0, 5) - 2
         days = civil_days(year, month, day)
         if "week" in parts:
             self.notes["ISO weeks"] = None
-            days = week_days(year, _whole(parts["week"]).clip(0, 54))
+            days = week_days(year, whole(parts["week"]).clip(0, 54))
         within = np.zeros(len(ones))
         if "month" not in parts and "yearday" in parts:
             within += (
@@ -161,7 +143,7 @@ class Timeline:
         for part, size, most in (("hour", HOUR, 24), ("minute", MINUTE, 60), ("second", SECOND, 60)):
             if part in parts:
                 within += np.where((parts[part] >= 0) & (parts[part] <= most), parts[part], np.nan) * size
-        return np.where((days == NO_DAY) | np.isnan(within), NONE, days * DAY + _whole(within))
+        return np.where((days == NO_DAY) | np.isnan(within), NONE, days * DAY + whole(within))
 
     def _from_clock(self, column: Column) -> Ints:
         """With no date, a new day starts when the clock falls back by half a day or more."""
@@ -175,86 +157,20 @@ class Timeline:
 
     def _add_time_of_day(self, dates: Walls, column: Column, sheet: Sheet) -> Walls:
         midnight = np.where(dates.wall == NONE, NONE, dates.wall - dates.wall % DAY)
-        spelled = all(re.fullmatch(r"\d\d?[.h]\d\d|\d\d? ?[apAP]\.?[mM]\.?", cell) for cell in column.sample)
-        if column.kind == Kind.NUMBER and not spelled:
-            return self._add_number(midnight, column, sheet)
-        chunks = column.chunks()
-        if holds_hours(column):
-            chunks = ([HOURS.sub(r"\1:00", cell) for cell in cells] for cells in chunks)
-        stamps = read_stamps(chunks, len(column), self._zone, dated=column.kind == Kind.DATE)
-        bad = (midnight == NONE) | np.all([days == NO_DAY for days in stamps.days.values()], axis=0)
-        return Walls(np.where(bad, NONE, midnight + stamps.clock), stamps.offset)
-
-    def _add_number(self, midnight: Ints, column: Column, sheet: Sheet) -> Walls:
-        """The number may be a share of the day, a clock time like 1330, or count the periods of the day."""
-        numbers, unzoned = self._numbers(column, sheet), np.full(len(midnight), NONE)
+        if not holds_numbers(column):
+            return add_clock(midnight, column, self._zone)
         if self._live:
             raise InputError(
                 f"only a whole file shows what the numbers in {quote(column.name)} count: name the file"
             )
-        good = (midnight != NONE) & (numbers >= 0) & (numbers <= 240_000)
-        midnight, numbers = np.where(good, midnight, 0), np.where(good, numbers, 0)
-        seen = np.unique(numbers[good])
-        if (within := _as_clock(numbers, seen)) is not None:
-            return Walls(np.where(good, midnight + within, NONE), unzoned)
-        first = int(seen[0] >= 1)
-        top = int(seen[-1]) + 1 - first
-        count = next(
-            (count for count in _PERIODS_A_DAY if count - count // 24 <= top <= count + count // 24), 0
-        )
-        hours = time_part(column.words) == "hour" or means_time(column.words)
-        if hours and seen[-1] < 24:
-            return Walls(np.where(good, midnight + _whole(numbers * HOUR), NONE), unzoned)
-        one_day = len(np.unique(midnight[good])) == 1
-        if not count or (seen % 1).any() or (one_day and top != count):
-            raise InputError(
-                f"each date repeats beside {quote(column.name)}, which runs from {seen[0]:g} to {seen[-1]:g} "
-                "and so does not number the periods of a whole day: add a column with the clock time"
-            )
-        length = DAY // count
         ends = self._settings.stamps == "end"
-        self.notes[f"period {first} is 00:00 to {length // HOUR:02}:{length % HOUR // MINUTE:02}"] = None
-        within = _whole(numbers - first + (ends and first)) * length
-        start, end = (offsets(midnight + days, self._zone)[0] for days in (0, DAY))
-        # Markets count on through a short or long day; others keep to the clock, and skip or repeat a number.
-        short, long = good & (end > start), good & (end < start)
-        by_clock = (numbers[short] - first >= count - count // 24).any() or (long.any() and top <= count)
-        return Walls(np.where(good, midnight + within, NONE), unzoned if by_clock else start)
+        walls, note = add_number(midnight, self._numbers(column, sheet), column, self._zone, ends=ends)
+        if note:
+            self.notes[note] = None
+        return walls
 
 
 def _named_part(part: str, cell: str) -> float:
     if part == "quarter":
         return float(found[1]) if (found := QUARTER.fullmatch(cell.strip())) else np.nan
     return MONTHS.get(cell.strip(" .").lower(), np.nan)
-
-
-def _in_half(wall: Ints, column: Column) -> Ints:
-    """Move times of a 12-hour clock to the half of the day that the column names."""
-    codes, labels = column.labels()
-    halves = [half_of(label) for label in labels]
-    known = np.array([half is not None for half in halves], dtype=bool)[codes]
-    late = np.array([half == "pm" for half in halves], dtype=bool)[codes]
-    clock = wall % DAY
-    moved = np.where(clock < 13 * HOUR, wall - clock + clock % (12 * HOUR) + late * 12 * HOUR, wall)
-    return np.where(known & (wall != NONE), moved, NONE)
-
-
-def _as_clock(numbers: Floats, seen: Floats) -> Ints | None:
-    if not len(seen) or (seen[-1] <= 1 and (seen % 1).any()):
-        return _whole(np.rint(numbers * (DAY / SECOND))) * SECOND
-    if seen[-1] > 2400 and (seen % 100 < 60).all() and (seen // 100 % 100 < 60).all():
-        return _whole(numbers // 10_000 * HOUR + numbers // 100 % 100 * MINUTE + numbers % 100 * SECOND)
-    if 100 <= seen[-1] <= 2400 and (seen % 100 < 60).all():
-        return _whole(numbers // 100 * HOUR + numbers % 100 * MINUTE)
-    return None
-
-
-def _whole(numbers: Floats) -> Ints:
-    return np.where(np.abs(numbers) < 1e18, np.rint(numbers), NONE).astype(np.int64)
-
-
-def _respell(cell: str, pattern: str) -> str:
-    try:
-        return datetime.strptime(cell.strip(), pattern).isoformat()
-    except (ValueError, re.error):
-        return ""

@@ -32,9 +32,10 @@ from siftcast_stream.inputs.files.sheet import Kind, Sheet
 from siftcast_stream.inputs.files.steps import infer_step
 from siftcast_stream.inputs.files.summary import count, describe_columns, describe_grid
 from siftcast_stream.inputs.files.table import Table
-from siftcast_stream.inputs.files.timeline import Timeline, Walls
+from siftcast_stream.inputs.files.timeline import Timeline
 from siftcast_stream.inputs.files.values import NumberReader
 from siftcast_stream.inputs.files.vocabulary import means_unit
+from siftcast_stream.inputs.files.walls import Walls
 from siftcast_stream.inputs.numbers import quote
 from siftcast_stream.inputs.stamps import NONE
 from siftcast_stream.inputs.times import LATEST

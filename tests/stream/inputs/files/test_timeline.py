@@ -150,3 +150,22 @@ def test_irregular_times_suggest_a_step(seed):
 def test_a_steady_offset_is_no_interval(read, header, row):
     days = [f"2024-01-0{day}" for day in range(1, 6)]
     assert read(table(map(row.format, days), header)).times == [f"{day} 05:00" for day in days]
+
+
+@pytest.mark.parametrize(("header", "between"), [("time", " "), ("time,timezone", ",")])
+def test_zones_by_name_hold_through_the_repeated_hour(read, header, between):
+    rows = [f"2023-11-05 0{hour}:00:00{between}AMERICA/NEW_YORK" for hour in (0, 1, 1, 2)]
+    assert read(table(rows, header)).times == [f"2023-11-05 0{hour}:00" for hour in (4, 5, 6, 7)]
+
+
+def test_a_time_in_an_unknown_zone_is_a_bad_row(read):
+    result = read(
+        table(f"2024-01-0{day} 09:00 Asia/{city}" for day, city in enumerate(["Tokyo", "Tokyo", "X"], 1))
+    )
+    assert [(fault.line, fault.reason) for fault in result.rejections] == [(4, "bad_time")]
+
+
+@pytest.mark.parametrize("header", ["time_utc,tz", "DateTimeUTC,timezone"])
+def test_times_in_utc_stay_so_beside_a_column_of_zones(read, header):
+    result = read(table(["2024-01-01 00:00,EST", "2024-01-01 01:00,EST"], header), zone="Asia/Tokyo")
+    assert result.times[0] == "2024-01-01 00:00"
