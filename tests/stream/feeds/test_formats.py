@@ -188,3 +188,22 @@ def test_a_base64_decimal_without_its_scale_names_the_setting():
     event = {"op": "c", "after": MESSAGE | {"value": "AKEi"}}
     (rejection,) = parse(event, format="connect")
     assert "feed.decimal_scale" in rejection.detail
+
+
+@pytest.mark.parametrize(
+    ("time", "setting"), [("03/04/2026", {"date_order": "dmy"}), (260403, {"time_format": "%y%m%d"})]
+)
+def test_settings_say_how_dates_are_spelled(time, setting):
+    assert brief(parse(MESSAGE | {"time": time}, more={"input": setting})) == ["a 2026-04-03T00:00:00Z 1.5"]
+    assert brief(parse(MESSAGE, more={"input": setting})) == [f"a {NOW} 1.5"]
+
+
+@pytest.mark.parametrize("key", [b"m7", b'"m7"', b'{"schema": {"type": "string"}, "payload": "m7"}'])
+def test_a_connect_key_names_the_series_without_its_envelope(key):
+    assert brief(parse({"time": NOW, "value": 2}, key, format="connect")) == [f"m7 {NOW} 2"]
+
+
+def test_json_is_read_inside_a_schema_registrys_frame():
+    frame = b"\0\0\0\0\xc8"
+    assert brief(parse(frame + json.dumps(MESSAGE).encode(), format="connect")) == [f"a {NOW} 1.5"]
+    assert "Avro" in parse(frame + b"\x02\x88", format="connect")[0].detail

@@ -5,6 +5,8 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
+import msgspec
+
 from siftcast.step import DAY
 from siftcast_stream.inputs.feeds.documents import documents
 from siftcast_stream.inputs.feeds.mapped import read_document
@@ -25,7 +27,7 @@ _NO_ROW = ("d", "t", "m")  # delete, truncate, message
 
 
 def read(record: Record) -> Iterator[Item]:
-    feed = record.settings.feed
+    feed, record = record.settings.feed, replace(record, key=_bare_key(record.key))
     for document in documents(record):
         schema, payload = None, document
         if isinstance(document, dict) and document.keys() == {"schema", "payload"}:
@@ -41,6 +43,17 @@ def read(record: Record) -> Iterator[Item]:
                     row[column] = _decimal(row[column], feed.decimal_scale)
         for item in read_document(record, feed, payload, row):
             yield _with_hint(item) if schema is None and feed.decimal_scale is None else item
+
+
+def _bare_key(key: bytes | None) -> bytes | None:
+    """The converter writes keys as JSON too. One that is a single text or number is given without that."""
+    try:
+        found = msgspec.json.decode(key) if key and key.startswith((b'"', b"{")) else None
+    except (ValueError, RecursionError):
+        return key
+    if isinstance(found, dict) and found.keys() == {"schema", "payload"}:
+        found = found["payload"]
+    return str(found).encode() if isinstance(found, str | int) else key
 
 
 def _with_hint(item: Item) -> Item:

@@ -1,6 +1,7 @@
 """JSON in records: decoding within the limits, and paths into it."""
 
 import json
+from dataclasses import replace
 from functools import lru_cache
 from typing import Any
 
@@ -13,6 +14,12 @@ _decode = msgspec.json.Decoder().decode
 
 def documents(record: Record) -> list[Any]:
     """The JSON values of a record: one, the items of a list, or one for each line."""
+    if record.value.startswith(b"\0"):  # a schema registry's frame: a zero, then four bytes of schema number
+        if not record.value[5:].lstrip().startswith((b"{", b"[")):
+            raise RecordError(
+                "malformed", "the record is binary, such as Avro or Protobuf: only JSON is read"
+            )
+        record = replace(record, value=record.value[5:])
     text, depth = record.text(), record.settings.limits.json_depth
     try:
         document = decode(text, depth)

@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 
 from siftcast.errors import InputError
 from siftcast_stream.inputs.numbers import is_missing, parse_number, quote
-from siftcast_stream.inputs.times import parse_time
+from siftcast_stream.inputs.times import parse_time, respell
 from siftcast_stream.reading import Reading, Rejection
 from siftcast_stream.settings import Settings
 
@@ -79,8 +79,10 @@ class Record:
         if given is None:
             raise RecordError("bad_time", "the record has no time")
         zone = self.settings.model.zone if series is None else self.settings.zone_of(series)
+        if (pattern := self.settings.input.time_format) and isinstance(given, str | int):
+            given = respell(str(given), pattern) or given  # history comes in ISO 8601 whatever the pattern
         try:
-            return parse_time(given, zone, unit)
+            return parse_time(given, zone, unit, self.settings.input.date_order)
         except InputError as error:
             raise RecordError("bad_time", str(error)) from None
 
