@@ -10,8 +10,8 @@ from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer
 from kafka.errors import KafkaError, TopicAlreadyExistsError
 
 from siftcast.errors import SettingsError, SiftcastError
+from siftcast_stream.settings.duration import seconds
 from siftcast_stream.settings.kafka import KafkaSettings
-from siftcast_stream.settings.state import seconds
 
 _TOPIC_READY_MS = 60_000
 

@@ -10,8 +10,8 @@ from kafka.errors import KafkaTimeoutError
 from kafka.structs import MemberState
 
 from siftcast_stream.kafka.clients import open_consumer
+from siftcast_stream.settings.duration import seconds
 from siftcast_stream.settings.kafka import KafkaSettings
-from siftcast_stream.settings.state import seconds
 
 _JOIN_SECONDS = 1.0
 _ASK_MS = 200

@@ -12,8 +12,8 @@ from kafka.errors import KafkaError, KafkaTimeoutError
 from siftcast.errors import SiftcastError
 from siftcast_stream.kafka.clients import BrokerError, describe, open_producer
 from siftcast_stream.kafka.outbox import Message
+from siftcast_stream.settings.duration import seconds
 from siftcast_stream.settings.kafka import KafkaSettings
-from siftcast_stream.settings.state import seconds
 
 _BATCH_BYTES = 256 * 1024
 

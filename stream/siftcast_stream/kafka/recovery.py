@@ -19,7 +19,7 @@ from siftcast_stream.kafka.extent import Extent
 from siftcast_stream.kafka.lineage import Lineage, Reset, new_id
 from siftcast_stream.kafka.partition import Partition
 from siftcast_stream.settings import Settings
-from siftcast_stream.settings.state import seconds
+from siftcast_stream.settings.duration import seconds
 from siftcast_stream.state.format import Manifest
 from siftcast_stream.state.runs import summarise
 from siftcast_stream.state.snapshot import Snapshot, SupersededError

@@ -19,7 +19,7 @@ from siftcast_stream.kafka.partition import Partition
 from siftcast_stream.kafka.scatter import ScatterWatch, saved_elsewhere
 from siftcast_stream.monitoring import Monitor
 from siftcast_stream.settings import Settings
-from siftcast_stream.settings.state import seconds
+from siftcast_stream.settings.duration import seconds
 from siftcast_stream.state.format import Manifest
 from siftcast_stream.state.snapshot import MissingPartsError, Snapshot
 from siftcast_stream.state.store import Store, StoreError, snapshot_name

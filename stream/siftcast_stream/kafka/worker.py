@@ -26,7 +26,7 @@ from siftcast_stream.kafka.scatter import ScatterWatch
 from siftcast_stream.monitoring import Monitor
 from siftcast_stream.outputs import Output
 from siftcast_stream.settings import Settings
-from siftcast_stream.settings.state import seconds
+from siftcast_stream.settings.duration import seconds
 from siftcast_stream.state.store import Store
 
 log = logging.getLogger(__name__)

@@ -1,10 +1,10 @@
-"""The type of a setting that holds a length of time."""
+"""The types of settings that hold a length of time."""
 
 from typing import Annotated
 
 from pydantic import AfterValidator
 
-from siftcast.step import parse_duration
+from siftcast.step import SECOND, parse_duration
 
 
 def _check(text: str) -> str:
@@ -14,3 +14,18 @@ def _check(text: str) -> str:
 
 
 Duration = Annotated[str, AfterValidator(_check)]
+
+
+def seconds(wait: str) -> float:
+    """Return the length of a `Wait`."""
+    return parse_duration(wait) / SECOND
+
+
+def _check_wait(wait: str) -> str:
+    if seconds(wait) < 0.1:
+        raise ValueError("this must be at least 100ms")
+    return wait
+
+
+Wait = Annotated[str, AfterValidator(_check_wait)]
+"""A duration on the wall clock, such as `30s`."""

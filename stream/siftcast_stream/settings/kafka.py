@@ -8,7 +8,7 @@ from pydantic import AfterValidator, Field, SecretStr, field_validator, model_va
 
 from siftcast.section import Section
 from siftcast_stream.settings.credentials import read_secret
-from siftcast_stream.settings.state import Wait
+from siftcast_stream.settings.duration import Wait
 
 
 def _check_topic(name: str) -> str:

@@ -1,28 +1,12 @@
 """Where snapshots of the models are kept, and how a worker recovers."""
 
 from pathlib import Path
-from typing import Annotated
 
-from pydantic import AfterValidator, Field, SecretStr, field_validator
+from pydantic import Field, SecretStr, field_validator
 
 from siftcast.section import Section
-from siftcast.step import SECOND, parse_duration
 from siftcast_stream.settings.credentials import Location, read_secret
-
-
-def seconds(wait: str) -> float:
-    """Return the length of a `Wait`."""
-    return parse_duration(wait) / SECOND
-
-
-def _check_wait(wait: str) -> str:
-    if seconds(wait) < 0.1:
-        raise ValueError("this must be at least 100ms")
-    return wait
-
-
-Wait = Annotated[str, AfterValidator(_check_wait)]
-"""A duration on the wall clock, such as `30s`."""
+from siftcast_stream.settings.duration import Wait
 
 
 class StateSettings(Section):
@@ -51,9 +35,8 @@ class StateSettings(Section):
         if url is None:
             return None
         scheme, separator, _ = url.get_secret_value().partition("://")
-        mistyped = scheme.startswith(
-            ("redis:", "rediss:")
-        )  # as a folder's name, its password would be printed
+        # Taken for a folder's name, such a URL would be printed with its password.
+        mistyped = scheme.startswith(("redis:", "rediss:"))
         if not scheme or mistyped or (separator and scheme not in ("redis", "rediss")):
             raise ValueError("give a folder, or a URL that starts with redis:// or rediss://")
         return url
