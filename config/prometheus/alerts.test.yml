@@ -25,12 +25,35 @@ tests:
     interval: 1m
     input_series:
       - {series: 'up{job="siftcast", instance="a"}', values: 1x5 stale}
+      - {series: 'up{job="siftcast-calm", instance="a"}', values: 1x3 stale}
+      - {series: 'up{job="siftcast-calm", instance="b"}', values: _x3 1x10}
     alert_rule_test:
       - {alertname: SiftcastWorkerDown, eval_time: 5m}
       - alertname: SiftcastWorkerDown
         eval_time: 9m
         exp_alerts:
           - exp_labels: {job: siftcast, severity: critical}
+            exp_annotations: *down
+
+  - name: no job has the bare name, and then one of them loses its last worker
+    interval: 1m
+    input_series:
+      - {series: 'up{job="siftcast-east", instance="a"}', values: 1x5 stale}
+      - {series: 'up{job="siftcast-calm", instance="a"}', values: 1x10}
+    alert_rule_test:
+      - {alertname: SiftcastWorkerDown, eval_time: 5m}
+      - alertname: SiftcastWorkerDown
+        eval_time: 9m
+        exp_alerts:
+          - exp_labels: {job: siftcast-east, severity: critical}
+            exp_annotations: *down
+
+  - name: there has never been a worker
+    alert_rule_test:
+      - alertname: SiftcastWorkerDown
+        eval_time: 3m
+        exp_alerts:
+          - exp_labels: {severity: critical}
             exp_annotations: *down
 
   - name: two loops stop
@@ -100,13 +123,18 @@ tests:
               summary: "The workers are 4k records behind, and falling back."
               action: Add workers, up to one for each partition.
 
-  - name: snapshots stop, while an idle partition needs none
+  - name: snapshots stop, while an idle partition and a long interval need none
     interval: 1m
     input_series:
       - {series: 'siftcast_snapshot_age_seconds{job="siftcast", partition="0"}', values: 0+60x30}
       - {series: 'siftcast_unsaved_records{job="siftcast", partition="0"}', values: 0+5x30}
       - {series: 'siftcast_snapshot_age_seconds{job="siftcast-calm", partition="0"}', values: 0+60x30}
       - {series: 'siftcast_unsaved_records{job="siftcast-calm", partition="0"}', values: 0x30}
+      - {series: 'siftcast_snapshot_age_seconds{job="siftcast-hourly", partition="0"}', values: 0+60x30}
+      - {series: 'siftcast_unsaved_records{job="siftcast-hourly", partition="0"}', values: 0+5x30}
+      - {series: 'siftcast_snapshot_interval_seconds{job="siftcast"}', values: 30x30}
+      - {series: 'siftcast_snapshot_interval_seconds{job="siftcast-calm"}', values: 30x30}
+      - {series: 'siftcast_snapshot_interval_seconds{job="siftcast-hourly"}', values: 3600x30}
     alert_rule_test:
       - {alertname: SiftcastSnapshotsStale, eval_time: 20m}
       - alertname: SiftcastSnapshotsStale
@@ -114,7 +142,7 @@ tests:
         exp_alerts:
           - exp_labels: {job: siftcast, severity: warning}
             exp_annotations:
-              summary: "Partitions without a snapshot for 15 minutes: 1."
+              summary: "Partitions whose snapshot is 15 minutes overdue: 1."
               action: Check the state store. Forecasts go on, but a recovery has more to replay.
 
   - name: state is lost once
@@ -129,9 +157,23 @@ tests:
         eval_time: 6m
         exp_alerts:
           - exp_labels: {job: siftcast, severity: warning, kind: state_lost}
-            exp_annotations:
+            exp_annotations: &lost
               summary: "A worker reported state_lost."
               action: Its log gives the cause.
+
+  - name: state is lost before a new worker's first scrape
+    interval: 1m
+    input_series:
+      - {series: 'siftcast_problems_total{job="siftcast", instance="a", kind="state_lost"}', values: _x5 4x25}
+      - {series: 'siftcast_problems_total{job="siftcast", instance="a", kind="broker"}', values: _x5 0x25}
+      - {series: 'siftcast_process_start_time_seconds{job="siftcast", instance="a"}', values: _x5 290x25}
+    alert_rule_test:
+      - {alertname: SiftcastWorkerProblems, eval_time: 25m}
+      - alertname: SiftcastWorkerProblems
+        eval_time: 6m
+        exp_alerts:
+          - exp_labels: {job: siftcast, severity: warning, kind: state_lost}
+            exp_annotations: *lost
 
   - name: a fifth of the input is rejected
     interval: 1m

@@ -4,8 +4,13 @@ groups:
   - name: siftcast-workers
     rules:
       - alert: SiftcastWorkerDown
-        # A dead container leaves DNS and so has no `up` at all.
-        expr: count by (job) (up{job=~"siftcast.*"} == 0) or absent(up{job="siftcast"})
+        # A dead container leaves DNS and so has no `up` at all. A job without any is missed for a day.
+        expr: |
+          count by (job) (up{job=~"siftcast.*"} == 0)
+          or
+          (count by (job) (last_over_time(up{job=~"siftcast.*"}[1d])) unless on (job) up)
+          or
+          absent_over_time(up{job=~"siftcast.*"}[1d])
         for: 2m
         labels:
           severity: critical
@@ -54,16 +59,25 @@ groups:
 
       - alert: SiftcastSnapshotsStale
         # An idle partition needs no snapshot.
-        expr: count by (job) (siftcast_snapshot_age_seconds > 900 and siftcast_unsaved_records > 0)
+        expr: |
+          count by (job) (
+            siftcast_snapshot_age_seconds - on (job, instance) group_left siftcast_snapshot_interval_seconds > 900
+            and siftcast_unsaved_records > 0
+          )
         for: 5m
         labels:
           severity: warning
         annotations:
-          summary: "Partitions without a snapshot for 15 minutes: {{ $value }}."
+          summary: "Partitions whose snapshot is 15 minutes overdue: {{ $value }}."
           action: Check the state store. Forecasts go on, but a recovery has more to replay.
 
       - alert: SiftcastWorkerProblems
-        expr: sum by (job, kind) (increase(siftcast_problems_total[15m])) > 0
+        # A recovery's problems come before a worker's first scrape, where `increase` cannot see them.
+        expr: |
+          sum by (job, kind) (
+            (siftcast_problems_total and on (job, instance) time() - siftcast_process_start_time_seconds < 900)
+            or increase(siftcast_problems_total[15m])
+          ) > 0
         labels:
           severity: warning
         annotations:

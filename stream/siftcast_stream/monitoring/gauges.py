@@ -142,10 +142,10 @@ def _family(name: str, text: str, labels: tuple[str, ...], samples: Samples) -> 
 
 
 class Gauges(Collector):
-    def __init__(self, board: Board, *, step: Step | None, snapshots: bool) -> None:
+    def __init__(self, board: Board, *, step: Step | None, snapshot_interval: float | None) -> None:
         self._board = board
         self._step = step
-        self._snapshots = snapshots
+        self._snapshot_interval = snapshot_interval
 
     def collect(self) -> Iterator[Metric]:
         board = self._board
@@ -181,7 +181,8 @@ class Gauges(Collector):
         yield _family(
             "partition_lag_records", "Records not read yet.", labels, ((key, one.lag) for key, one in owned)
         )
-        if self._snapshots:
+        if interval := self._snapshot_interval:
+            yield _family("snapshot_interval_seconds", "The setting state.interval.", (), [((), interval)])
             ages = ((key, now - one.saved_at) for key, one in owned)
             yield _family("snapshot_age_seconds", "Time since the last snapshot or takeover.", labels, ages)
             unsaved = ((key, one.unsaved) for key, one in owned)

@@ -2,7 +2,7 @@
 
 import logging
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Set
 from threading import Thread
 from typing import Self
 
@@ -14,6 +14,7 @@ from siftcast_stream.monitoring.routes import Routes, Server
 from siftcast_stream.outputs import Answer, Output
 from siftcast_stream.reading import REASONS, Rejection
 from siftcast_stream.settings import Settings
+from siftcast_stream.settings.duration import seconds
 
 log = logging.getLogger(__name__)
 
@@ -60,8 +61,8 @@ class Monitor:
             for label in labels:
                 counter.labels(label)
         ProcessCollector(namespace="siftcast", registry=registry)
-        snapshots = settings.state.url is not None
-        registry.register(Gauges(self._board, step=settings.model.grid_step, snapshots=snapshots))
+        interval = None if settings.state.url is None else seconds(settings.state.interval)
+        registry.register(Gauges(self._board, step=settings.model.grid_step, snapshot_interval=interval))
 
     def __enter__(self) -> Self:
         if self._settings.enabled:
@@ -123,8 +124,8 @@ class Monitor:
         owned = self._board.partition((topic, partition))
         owned.offset, owned.lag = offset, lag
 
-    def timed(self, stage: str, seconds: float) -> None:
-        self._stages.labels(stage).observe(seconds)
+    def timed(self, stage: str, taken: float) -> None:
+        self._stages.labels(stage).observe(taken)
 
     def snapshotted(self, topic: str, partition: int) -> None:
         owned = self._board.partition((topic, partition))
@@ -134,9 +135,9 @@ class Monitor:
     def snapshot_failed(self) -> None:
         self._snapshot_failures.inc()
 
-    def forget(self, topic: str, partition: int, series: str | Iterable[str] | None = None) -> None:
+    def forget(self, topic: str, partition: int, series: Set[str] | None = None) -> None:
         """Drop the gauges and curves of series that expired or, with none named, of a revoked partition."""
-        self._board.drop((topic, partition), [series] if isinstance(series, str) else series)
+        self._board.drop((topic, partition), series)
 
     def problem(self, kind: str) -> None:
         self._problems.labels(kind).inc()

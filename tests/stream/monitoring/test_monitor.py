@@ -173,7 +173,7 @@ def test_departed_series_lose_their_gauges_and_free_their_places(start):
         monitor.committed("in", partition, [answer(name)], 1)
         monitor.progress("in", partition, 1, 0)
     monitor.forget("in", 0)
-    monitor.forget("in", 1, "b")
+    monitor.forget("in", 1, {"b"})
     assert not [sample for sample in monitor.samples() if "series" in sample.labels]
     assert set(monitor.by("partition", "partition_lag_records")) == {"1", "2"}
     assert monitor.get("/forecast?series=a")[0] == 404
@@ -210,6 +210,7 @@ def test_snapshot_age_counts_from_the_last_one_written(busy):
     busy.now = 45
     assert (busy.value("snapshot_age_seconds"), busy.value("unsaved_records")) == (5, 0)
     assert (busy.value("snapshots_total"), busy.value("snapshot_failures_total")) == (1, 1)
+    assert busy.value("snapshot_interval_seconds") == 30
 
 
 def test_without_a_store_no_snapshot_is_ever_stale(start):
