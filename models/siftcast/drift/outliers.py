@@ -8,7 +8,7 @@ from siftcast.drift.settings import DriftSettings
 from siftcast.forecast import Event
 from siftcast.state import Saved
 
-_FIRST_JUDGED = 4
+_FIRST_JUDGED, _REVIEWED = 4, 7
 _YOUNG, _YOUNG_RANGES = 30, 10
 _PEAK_MARGIN = 1.5
 _AFTER_SHIFT = 2.0
@@ -28,7 +28,7 @@ class Verdict:
     reinstate: bool = False
     """The reading before was held back, and this one bears it out."""
     restart: bool = False
-    """The series has moved to a magnitude at which nothing learned applies."""
+    """Nothing learned applies: the series has moved to another magnitude, or began with a wild reading."""
     event: Event | None = None
 
 
@@ -54,6 +54,8 @@ class OutlierGuard(Saved):
         if not self._threshold or not len(past):
             self._held, self._holds = 0.0, 0  # the guard may have been on before a resume
             return Verdict(value)
+        if self._count == _REVIEWED and _has_stray(past):
+            return Verdict(value, restart=True)
         error = value - expected
         limit = max(self._threshold * deviation, _PEAK_MARGIN * self._peak, self._move, 1e-9 * abs(expected))
         young = self._count < _YOUNG
@@ -69,7 +71,7 @@ class OutlierGuard(Saved):
         wild = abs(error) > limit and move > limit / 2  # near the last reading, the forecast is at fault
         if wild and not borne_out and self._count >= _FIRST_JUDGED and self._holds < _HOLDS:
             # Wild readings that keep coming are the series' way, and are let in before long.
-            self._peak = limit if self._move else abs(error) / 4
+            self._peak = limit if self._move else max(limit, abs(error) / 4)
             return self._hold(value, expected, deviation, error)
         if borne_out:  # holding it back was a mistake, and a series that has jumped will jump again
             self._peak = max(self._peak, _AFTER_SHIFT * min(abs(self._held), abs(error)))
@@ -98,6 +100,14 @@ class OutlierGuard(Saved):
             observed=value,
             expected=expected,
         )
+
+
+def _has_stray(first: Floats) -> bool:
+    """Whether one of the first readings, which nothing could be held against, lies far from all the rest."""
+    if len(first) <= _REVIEWED:
+        return False
+    least, low, *_, high, most = sorted(first.tolist())
+    return bool(0 < _YOUNG_RANGES * min(most - low, high - least) < most - least)
 
 
 def _is_foreign(value: float, past: Floats) -> bool:

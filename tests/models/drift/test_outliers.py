@@ -94,3 +94,20 @@ def test_a_reading_held_before_the_guard_was_switched_off_is_not_reinstated_late
     stream(forecaster, [500], AT + 5)
     history = forecaster.state()["sections"]["record"]["history"]["values"]
     assert history[-2] == values[-1]
+
+
+def test_a_pulse_that_keeps_coming_is_let_in_though_the_series_is_otherwise_flat():
+    values = np.where(np.arange(300) % 24 == 12, 5.0, 0)
+    forecasts = stream(quick(), values)
+    assert kinds(forecasts) == []
+    assert forecasts[275].value > 2.5
+
+
+@pytest.mark.parametrize("place", range(5))
+def test_a_wild_reading_that_came_too_early_to_be_judged_leaves_no_mark(place):
+    values = daily(60)
+    values[place] = -9999
+    values[50] += 500  # which a guard that took the first one for a usual error would let in
+    forecasts = stream(quick(), values)
+    assert kinds(forecasts) == []
+    assert all(70 < forecast.value < 130 for forecast in forecasts[8:])
