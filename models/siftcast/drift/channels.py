@@ -9,7 +9,7 @@ the rest     the logarithm of each IMF's amplitude at the newest sample, and the
 
 import math
 
-from siftcast.arrays import Floats
+from siftcast.arrays import Flags, Floats
 from siftcast.jit import kernel, subroutine
 
 SIZE, BIAS, LEVEL, LONG_LEVEL, FIRST_COMPONENT = range(5)
@@ -31,6 +31,7 @@ _TINY = 1e-300
 def advance(
     surprise: float,
     values: Floats,
+    observed: Flags,
     rows: Floats,
     period: int,
     long_period: int,
@@ -54,7 +55,7 @@ def advance(
             sample, pace, least = min(max(surprise, -6.0), 6.0), 0.1, 0.1
         elif row < 0:
             lag = long_period if channel == LONG_LEVEL else period or _NO_SEASON
-            if not 0 < lag < len(values):
+            if not 0 < lag < len(values) or _is_bridged(observed, lag):
                 continue
             sample, pace, least = values[-1] - _usual_value(values, lag), 0.07, rounding
         elif amplitude:  # with a little of the others, or an empty IMF would leap at every trace
@@ -115,6 +116,15 @@ def _usual_value(values: Floats, lag: int) -> float:
         return float(first)
     second, third = values[newest - 2 * lag], values[newest - 3 * lag]
     return float(max(min(first, second), min(max(first, second), third)))
+
+
+@subroutine
+def _is_bridged(observed: Flags, lag: int) -> bool:
+    """Whether `_usual_value` would rest mostly on slots that had no reading."""
+    newest = len(observed) - 1
+    if newest < 3 * lag:
+        return not observed[newest - lag]
+    return int(observed[newest - lag]) + int(observed[newest - 2 * lag]) + int(observed[newest - 3 * lag]) < 2
 
 
 @kernel

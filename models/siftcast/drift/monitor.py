@@ -70,7 +70,14 @@ class DriftMonitor(Saved):
         value, count, settling = values.item(-1), self._count, self._quiet > 0
         self._errors[count % _ERRORS] = value - expected
         highest = advance(
-            surprise, values, rows, seasons.period, seasons.long_period, settling, self._tallies
+            surprise,
+            values,
+            frame.observed,
+            rows,
+            seasons.period,
+            seasons.long_period,
+            settling,
+            self._tallies,
         )
         self._recent[:, count % _RECENT] = self._tallies[:, DISTANCE]
         self._count += 1

@@ -83,3 +83,9 @@ def test_scores_do_not_depend_on_the_scale():
 
 def test_a_steady_trend_is_no_drift_when_its_third_week_ends():
     assert kinds(stream(quick(), daily(620) + 0.1 * np.arange(620))) == []
+
+
+def test_a_bridge_is_no_measure_of_the_usual_level():
+    values = daily(1750) - 12 * (np.arange(1750) // 24 % 7 > 4)
+    values[1100:1600] = np.nan  # bridged with one day's shape, and so without weekends
+    assert kinds(stream(quick(1), values)) == []
