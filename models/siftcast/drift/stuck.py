@@ -64,7 +64,7 @@ class StuckWatch(Saved):
 
     def _start_run(self, value: float, past: Floats) -> None:
         self._resting = bool(value == 0 or value <= past.min())
-        self._limit = max(self._least, round(_MARGIN * self._longest[self._resting]))
+        self._limit = max(self._least, 2, round(_MARGIN * self._longest[self._resting]))
         if self._seen == 2 or (self._resting and self._seen < self._day):
             self._limit = 0  # it has never moved, or this may be its first night
 

@@ -46,3 +46,7 @@ def test_a_sensor_that_freezes_while_warming_is_reported_afterwards():
     values = daily(300)
     values[150:] = values[150]
     assert kinds(stream(quick(), values)) == [(245, "stuck")]
+
+
+def test_the_lowest_setting_still_reports_a_series_that_never_repeated_itself():
+    assert reports([*range(9000), 0.5, 0.5, 0.5], stuck_after=1) == [9001]
