@@ -78,7 +78,7 @@ class ComponentwiseLearner(Saved):
             self.panel.widen(self._layout)
         components = self.regrouping(frame.rows)[:, -1].copy()
         self.edge = frame.rows[:, -1].copy()
-        level, unit = float(frame.values[-1]), typical_step(frame.values)
+        level, unit = float(frame.values[-1]), typical_step(frame.values, frame.observed)
         path = np.full(len(self._steps), level)
         if 0 < unit < np.inf:
             season = seasonal_steps(frame.values, frame.seasons.period, unit)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from siftcast.arrays import Floats, Ints, Singles
+from siftcast.arrays import Flags, Floats, Ints, Singles
 from siftcast.decomposition import Decomposer
 from siftcast.decomposition.grouping import Regrouping
 from siftcast.learners.base import Frame
@@ -11,14 +11,19 @@ from siftcast.settings import ModelSettings
 from siftcast.state import Saved
 
 _SCALE_SPAN = 512
+_LONGEST_REST = 64
 _FAINT = 0.01
 
 
-def typical_step(values: Floats) -> float:
-    """The series' unit: its mean absolute change of late. It is zero while the whole history is flat."""
-    steps = np.abs(np.diff(values[-_SCALE_SPAN:]))
-    if not steps.any():  # a long solar night, whose end the season can still foretell
-        steps = np.abs(np.diff(values))
+def typical_step(values: Floats, observed: Flags) -> float:
+    """The series' unit: its mean absolute change of late. It is zero while the whole history is flat.
+
+    Only the start of a long gap, night or frozen spell counts, or the changes after it would seem huge.
+    """
+    steps = np.abs(np.diff(values))
+    places = np.arange(len(steps))
+    last_move = np.maximum.accumulate(np.where((steps > 0) & observed[1:], places, -1))
+    steps = steps[places - last_move <= _LONGEST_REST][1 - _SCALE_SPAN :]
     return float(steps.sum()) / max(1, len(steps))
 
 

@@ -176,3 +176,16 @@ def test_the_end_of_a_long_flat_night_is_foreseen():
     for value in values[:2690]:
         frame = driver.frame(value)
     np.testing.assert_allclose(driver.answer(frame).path, values[2690:2790], atol=0.01)
+
+
+@pytest.mark.parametrize("cause", ["gap", "frozen"])
+def test_a_long_still_stretch_does_not_shrink_the_unit(cause):
+    driver = Driver(small("linear", method="none").model_copy(update={"seasons": ()}))
+    walk = np.random.default_rng(0).normal(size=610).cumsum()
+    for value in [*walk[:600], *walk[599:600].repeat(600 if cause == "frozen" else 0)]:
+        driver.frame(value)
+    driver.frame(walk[600], gap=600 if cause == "gap" else 0)
+    driver.paths(walk[601:])
+    replay = driver.learner.replay
+    changes = replay.tracks[replay.newest(1)[0], 0]
+    assert np.abs(changes).mean() == pytest.approx(np.abs(np.diff(walk[-7:])).mean() / 0.8, rel=0.3)
