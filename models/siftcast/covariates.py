@@ -10,10 +10,13 @@ import numpy as np
 
 from siftcast.arrays import Floats
 from siftcast.errors import InputError
+from siftcast.jit import kernel
 from siftcast.state import State
 
 MOST_COVARIATES = 256
 _SLACK = 64
+_FEWEST_TO_JUDGE, _WILD_RANGES = 30, 10
+_MOST_REFUSALS, _REFUSAL_DECAY = 8, 0.999
 
 
 @dataclass(frozen=True, slots=True)
@@ -31,10 +34,12 @@ class Covariates:
     """A bounded history for each covariate, and what is still ahead of the newest forecast of it.
 
     A reading without a covariate gets the value that was given ahead for its slot, or else NaN.
+    If `guarded`, a wild value such as the error code -9999 counts as missing, unless such values keep coming.
     """
 
-    def __init__(self, capacity: int, horizon: int) -> None:
-        self._capacity, self._horizon = capacity, horizon
+    def __init__(self, capacity: int, horizon: int, *, guarded: bool) -> None:
+        self._capacity, self._horizon, self._guarded = capacity, horizon, guarded
+        self._refusals: dict[str, float] = {}  # fading counts of the wild values
         self._buffers: dict[str, Floats] = {}
         self._ends: dict[str, int] = {}
         self.ahead: dict[str, Floats] = {}
@@ -65,16 +70,26 @@ class Covariates:
         for name in (*given.now, *given.ahead):
             if name not in self._ends:
                 self._store(name, np.empty(0))
-        for name in self._ends:
+        coming = {name: values for name, values in given.ahead.items() if len(values)}
+        for name, past in self.past.items():
             foretold = self.ahead.get(name, ())
-            value = given.now.get(name, math.nan)
+            value, refusals = given.now.get(name, math.nan), self._refusals.get(name, 0.0) * _REFUSAL_DECAY
+            if self._guarded and refusals + 1 <= _MOST_REFUSALS:
+                low, high = _credible(past)
+                if value < low or value > high:
+                    value, refusals = math.nan, refusals + 1
+                if name in coming:
+                    coming[name] = np.where(
+                        (coming[name] < low) | (coming[name] > high), np.nan, coming[name]
+                    )
+            self._refusals[name] = refusals
             if math.isnan(value) and gap < len(foretold):
                 value = foretold[gap]
             for slot in range(max(gap - self._capacity, 0), gap):
                 self._push(name, foretold[slot] if slot < len(foretold) else math.nan)
             self._push(name, value)
         left = {name: values[gap + 1 :] for name, values in self.ahead.items() if len(values) > gap + 1}
-        self.ahead = left | {name: values for name, values in given.ahead.items() if len(values)}
+        self.ahead = left | coming
 
     def _future(self, name: str, values: Iterable[Any]) -> Floats:
         if isinstance(values, str | bytes | Mapping) or not isinstance(values, Iterable):
@@ -94,15 +109,28 @@ class Covariates:
     def state(self) -> State:
         # Lists, because the order of the names matters and a snapshot's dicts need not keep it.
         return {
-            "past": [[name, values.copy()] for name, values in self.past.items()],
+            "past": [[name, values.copy(), self._refusals[name]] for name, values in self.past.items()],
             "ahead": [[name, values.copy()] for name, values in self.ahead.items()],
         }
 
     def load(self, state: State) -> None:
-        self._buffers, self._ends = {}, {}
-        for name, values in state["past"]:
+        self._buffers, self._ends, self._refusals = {}, {}, {}
+        for name, values, refusals in state["past"]:
             self._store(name, values)
+            self._refusals[name] = refusals
         self.ahead = {name: values[: self._horizon].copy() for name, values in state["ahead"]}
+
+
+@kernel
+def _credible(past: Floats) -> tuple[float, float]:
+    """The bounds beyond which a value is wild. There are none while the past is short or flat."""
+    known, least, most = 0, math.inf, -math.inf
+    for value in past:
+        if not math.isnan(value):
+            known, least, most = known + 1, min(least, value), max(most, value)
+    if known < _FEWEST_TO_JUDGE or least == most:
+        return -math.inf, math.inf
+    return least - _WILD_RANGES * (most - least), most + _WILD_RANGES * (most - least)
 
 
 def _items(argument: str, given: Mapping[str, Any] | None) -> list[tuple[str, Any]]:

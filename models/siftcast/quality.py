@@ -64,7 +64,8 @@ def _note(
     errors[_SEASONAL, place] = abs(value - past[-period if 0 < period <= len(past) else -1])
     errors[_SIZE, place] = abs(value)
     for level in range(len(hits)):
-        hits[level, place] = _HIT if bands[level, 0, 0] <= value <= bands[level, 1, 0] else _MISS
+        low, high = bands[level, 0, 0], bands[level, 1, 0]  # NaN for a level that is new since a resume
+        hits[level, place] = _HIT if low <= value <= high else 0 if math.isnan(low) else _MISS
 
 
 @kernel

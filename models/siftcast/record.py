@@ -43,7 +43,7 @@ class Record(Saved):
         """The newest reading's slot."""
         self.time: int | None = None
         self.history = History(capacity)
-        self.covariates = Covariates(capacity, settings.horizon)
+        self.covariates = Covariates(capacity, settings.horizon, guarded=settings.drift.outlier_threshold > 0)
         self._width = 0
         self._replaced: list[list[Any]] = []  # slot and true value, wherever the history holds a stand-in
 
@@ -74,10 +74,17 @@ class Record(Saved):
             return time
         try:
             if isinstance(time, datetime):  # or pandas' subclasses of it, among them NaT
-                return to_datetime(int(to_micros(time if time.tzinfo else time.replace(tzinfo=self._zone))))
+                return to_datetime(int(to_micros(time) if time.tzinfo else self._local_instant(time)))
         except (TypeError, ValueError, OverflowError):
             pass
         raise InputError(f"a time should be a datetime in the years 1 to 9999, not {time!r:.60}")
+
+    def _local_instant(self, time: datetime) -> int:
+        """A time that the clock shows twice in autumn is the second one, once the first has passed."""
+        instant = to_micros(time.replace(tzinfo=self._zone))
+        if self.time is not None and instant <= self.time:
+            return max(instant, to_micros(time.replace(tzinfo=self._zone, fold=1)))
+        return instant
 
     def _place(self, time: datetime | None) -> tuple[int | None, int]:
         """A reading's instant and the gap before it."""

@@ -144,6 +144,16 @@ def test_a_time_without_a_zone_is_local():
     assert forecast.origin == datetime(2026, 1, 1, tzinfo=UTC)
 
 
+@pytest.mark.parametrize("minutes", [15, 60])
+def test_times_without_a_zone_go_through_the_repeated_hour(minutes):
+    forecaster = quick(step=f"{minutes}min", timezone="Europe/Berlin")
+    times = [datetime(2026, 10, 24, 23, tzinfo=UTC) + step * minutes / 60 * HOUR for step in range(14)]
+    clock = [time.astimezone(forecaster.settings.zone).replace(tzinfo=None, fold=0) for time in times]
+    assert [forecaster.update(1, time).origin for time in clock] == times
+    with pytest.raises(InputError, match="not a step after"):
+        forecaster.update(1, clock[-1])
+
+
 def test_bounds_hold_and_show_as_adjustment():
     forecasts = stream(quick(lower=95, upper=105), daily(100))
     everything = np.array([[forecast.path, *forecast.intervals[95]] for forecast in forecasts])
@@ -197,6 +207,22 @@ def test_covariates_line_up_with_the_slots(learners):
     *_, known, ahead = learners[0].frames[-1]
     np.testing.assert_equal(known, {"wind": [3, np.nan, np.nan, 5], "heat": [20, 21, 22, np.nan]})
     np.testing.assert_equal(ahead, {"heat": [24, 25, 26]})
+
+
+def test_a_wild_covariate_counts_as_missing_until_it_keeps_coming(learners):
+    def seen(**settings):
+        forecaster = quick(**settings)
+        for heat in [*daily(40), -9999]:
+            forecaster.update(1, covariates={"heat": heat, "flag": heat < 0})
+        forecaster.update(1, covariates={"heat": 140}, ahead={"heat": [100, -9999]})
+        for _ in range(12):
+            forecaster.update(1, covariates={"heat": 5000})
+        frames = learners[-1].frames
+        assert frames[-1][3]["flag"][40] == 1
+        return frames[-1][3]["heat"][40:], frames[41][4]["heat"]
+
+    np.testing.assert_equal(seen(), ([np.nan, 140, 100, *[np.nan] * 6, *[5000] * 5], [100, np.nan]))
+    np.testing.assert_equal(seen(drift={"outlier_threshold": 0}), ([-9999, 140, *[5000] * 12], [100, -9999]))
 
 
 def test_quality_is_over_the_last_500_forecasts():

@@ -53,7 +53,8 @@ def test_a_resumed_forecaster_continues_bit_for_bit():
             resumed, note = Forecaster.resume(resumed.settings, through_json(resumed.state()))
             assert note is None
         ahead = {"wind": [hour % 7, hour % 5]} if hour % 3 else None
-        reading = values[hour], START + hour * HOUR, {"wind": hour % 7, "heat": hour % 11}, ahead
+        heat = 1e4 if 920 < hour < 935 else hour % 11
+        reading = values[hour], START + hour * HOUR, {"wind": hour % 7, "heat": heat}, ahead
         forecasts.append(steady.update(*reading))
         assert plain(resumed.update(*reading)) == plain(forecasts[-1])
     assert {kind for _, kind in kinds(forecasts)} == {"anomaly", "stuck", "drift"}
@@ -75,6 +76,11 @@ def test_a_setting_that_does_not_affect_the_models_keeps_them(trained, changes):
     changed, same = (stream(copy_of(trained, **made), daily(620)[600:], 600)[-1] for made in (changes, {}))
     assert (changed.path.tolist(), changed.quality.mae) == (same.path.tolist(), same.quality.mae)
     assert list(changed.intervals) == list(changed.quality.coverage) == changes.get("levels", [80, 95])
+
+
+def test_an_interval_that_was_never_given_is_not_counted_as_missed(trained):
+    [forecast] = stream(copy_of(trained, levels=[99]), daily(601)[600:], 600)
+    assert forecast.quality.coverage == {99: None}
 
 
 def test_a_setting_that_affects_the_models_retrains_them_from_the_raw_history(trained, values):
