@@ -1,5 +1,6 @@
 """Which seasons a series has, and where its newest reading and its targets stand in them."""
 
+import math
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -40,13 +41,19 @@ class Seasons(Saved):
         self._searched = 0
         self.capacity = max(_CAPACITY, settings.decomposition.window)
         """Slots of history to keep."""
-        self.base, self.rounds, self.cycle = (
-            _from_step(self._step)
-            if settings.seasons is None
-            else _from_settings(settings.seasons, self._step)
-        )
-        self.year = _YEAR / self._step.nominal if self._step and not self._by_hand else 0.0
+        self.year = _YEAR / self._step.nominal if self._step else 0.0
         """Steps in a year, or 0 where the year is not a season."""
+        if settings.seasons is None:
+            self.base, self.rounds, self.cycle = _from_step(self._step)
+        else:
+            lengths = sorted(_in_steps(season, self._step) for season in settings.seasons)
+            self.base, self.rounds, self.cycle = _from_lengths(lengths)
+            # Beside another season the year has the part that it has by default: it repeats too seldom
+            # to be the base.
+            if len(lengths) == 2 and self.rounds == 1 and math.isclose(self.base, self.year, rel_tol=0.01):
+                self.base, self.cycle = lengths[0], 0.0
+            else:
+                self.year = 0.0
         self.period = self._whole_base or round(self.cycle)
         """The season that best repeats itself, in steps; 0 if none fits the history."""
         self.phase = 0
@@ -116,9 +123,8 @@ def _from_step(step: Step | None) -> tuple[float, int, float]:
     return 0.0, 1, 0.0
 
 
-def _from_settings(seasons: tuple[int | str, ...], step: Step | None) -> tuple[float, int, float]:
-    """The same from named seasons. A second one that is no small multiple of the first is a cycle."""
-    lengths = sorted(_in_steps(season, step) for season in seasons)
+def _from_lengths(lengths: list[float]) -> tuple[float, int, float]:
+    """The same from named seasons, shortest first. It is a cycle if the other is no small multiple of it."""
     if len(lengths) > 2:
         raise SettingsError(f"give at most two seasons, not {len(lengths)}")
     if len(lengths) < 2:

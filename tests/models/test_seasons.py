@@ -50,6 +50,14 @@ def test_seasons_set_by_hand_are_kept():
     assert seasons_of(saw, step="1h", seasons=()).period == 0
 
 
+@pytest.mark.parametrize("seasons", [("1w", "1y"), (7, 365)])
+def test_naming_the_week_and_the_year_gives_what_the_step_implies(seasons):
+    named, implied = seasons_of(step="1d", seasons=seasons), seasons_of(step="1d")
+    assert (named.base, named.period, named.year) == (implied.base, implied.period, implied.year)
+    assert seasons_of(step="1d", seasons=(7, 200)).year == 0
+    assert seasons_of(step="1mo", seasons=(3, 12)).long_period == 12
+
+
 @pytest.mark.parametrize(
     ("settings", "cause"),
     [
