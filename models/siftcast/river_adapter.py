@@ -1,6 +1,7 @@
 """A siftcast forecaster behind river's interface."""
 
 from collections.abc import Iterable, Mapping
+from datetime import datetime
 from numbers import Real
 from typing import Any
 
@@ -34,14 +35,18 @@ class RiverForecaster(base.Forecaster):
         # river clones a model from the attributes that are named like its arguments.
         self.step, self.horizon, self.model, self.time, self.settings = step, horizon, model, time, settings
         self._forecaster = Forecaster(step, horizon, model, **(settings or {}))
-        self._waiting: tuple[float, dict[Any, Any]] | None = None
+        self._waiting: tuple[float, datetime | None, dict[str, float]] | None = None
         self._path = [0.0] * horizon  # as river's own models answer before they have learned
 
     def learn_one(self, y: float, x: dict[Any, Any] | None = None) -> None:
         self._catch_up(())
-        if self.time is not None and self.time not in (x or {}):
+        x = x or {}
+        if self.time is not None and self.time not in x:
             raise InputError(f"x has no {self.time!r} to give the reading's time")
-        self._waiting = y, dict(x or {})
+        time, covariates = None if self.time is None else x[self.time], _numbers(x)
+        # Checked now, or the fault would be raised by the next call, and cost that call's reading.
+        self._forecaster._record.check(y, time, covariates, None)
+        self._waiting = y, time, covariates
 
     def forecast(self, horizon: int, xs: Iterable[dict[Any, Any]] | None = None) -> list[float]:
         if not 0 <= horizon <= self.horizon:
@@ -52,12 +57,11 @@ class RiverForecaster(base.Forecaster):
     def _catch_up(self, xs: Iterable[dict[Any, Any]]) -> None:
         if self._waiting is None:
             return
-        (y, x), self._waiting = self._waiting, None
+        (y, time, covariates), self._waiting = self._waiting, None
         future = [_numbers(features or {}) for features in xs]
         names = dict.fromkeys(name for features in future for name in features)
         ahead = {name: [features.get(name) for features in future] for name in names}
-        time = None if self.time is None else x[self.time]
-        self._path = self._forecaster.update(y, time, _numbers(x), ahead).path.tolist()
+        self._path = self._forecaster.update(y, time, covariates, ahead).path.tolist()
 
 
 def _numbers(features: dict[Any, Any]) -> dict[str, float]:

@@ -32,3 +32,14 @@ def test_mistakes_are_named():
         RiverForecaster(horizon=3).forecast(4)
     with pytest.raises(InputError, match="no 'at'"):
         RiverForecaster(time="at").learn_one(1, {})
+
+
+@pytest.mark.parametrize(
+    ("value", "hour", "cause"), [(float("nan"), 1, "finite"), (2, 0, "not a step after")]
+)
+def test_a_bad_reading_is_refused_by_its_own_call_and_costs_no_other(value, hour, cause):
+    model = RiverForecaster("1h", 1, time="at")
+    model.learn_one(1, {"at": START})
+    with pytest.raises(InputError, match=cause):
+        model.learn_one(value, {"at": START + hour * HOUR})
+    assert model.forecast(1) == [1]
