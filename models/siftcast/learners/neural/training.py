@@ -1,7 +1,7 @@
 """Training networks online, from the replay buffer."""
 
 from collections.abc import Callable, Sequence
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 import torch
@@ -13,7 +13,7 @@ from siftcast.learners.neural.optimiser import AveragedAdam
 from siftcast.learners.neural.runtime import threads
 from siftcast.learners.regressor import Layout, Lesson
 from siftcast.learners.settings import LearnerSettings
-from siftcast.state import Saved
+from siftcast.state import Saved, State
 
 _LOSSES: dict[str, Callable[[Tensor], Tensor]] = {"mae": torch.abs, "mse": torch.square}
 _PATH_WEIGHT = 0.3
@@ -29,6 +29,7 @@ class NeuralRegressor(Saved):
 
     saved = ("optimiser", "waiting")
 
+    @torch.inference_mode(False)  # whatever the host program has set
     def __init__(
         self, layout: Layout, settings: LearnerSettings, kinds: Sequence[Callable[[Blueprint], Network]]
     ) -> None:
@@ -51,7 +52,7 @@ class NeuralRegressor(Saved):
         slots = slots[lesson.replay.known[slots].any(axis=1)]
         # Young networks have the most to gain, and twice the steps.
         steps = self._settings.train_steps * (2 if self.optimiser.steps < _YOUTH else 1)
-        with threads(self._settings.threads), torch.enable_grad():
+        with threads(self._settings.threads), torch.inference_mode(False), torch.enable_grad():
             for _ in range(steps):
                 loss = self._loss(lesson, self._draw(slots, hurried=lesson.hurried))
                 self.optimiser.step(loss, self._settings.learning_rate)
@@ -61,11 +62,15 @@ class NeuralRegressor(Saved):
             outputs = self._run(self._averaged, tracks[None]).cpu().numpy()[:, :, 0].astype(np.float64)
         return np.concatenate([outputs[:, :, 0], outputs[:, :, 1:].sum(axis=1)], axis=1)
 
-    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
-        """torch would copy the parameters apart from the optimiser's arrays, and they would never move."""
-        twin = type(self)(self._layout, self._settings, self._kinds)
-        twin.load(self.state())
-        return twin
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Build a copy, or what a process pool sends, from the state.
+
+        torch would copy the parameters apart from the optimiser's arrays, and they would never move.
+        """
+        return type(self), (self._layout, self._settings, self._kinds), self.state()
+
+    def __setstate__(self, state: State) -> None:
+        self.load(state)
 
     def _reseed(self, step: int) -> np.random.Generator:
         chance = np.random.default_rng([self._settings.seed, step])

@@ -20,7 +20,7 @@ def paths(**learner):
 
 def test_torchs_global_state_is_neither_read_nor_changed():
     expected, threads = paths(), torch.get_num_threads()
-    with torch.random.fork_rng(devices=[]), torch.no_grad():
+    with torch.random.fork_rng(devices=[]), torch.inference_mode():
         torch.manual_seed(99)
         torch.set_num_threads(2)
         torch.set_default_dtype(torch.float64)
