@@ -27,10 +27,10 @@ class Decomposer:
         self._extends = settings.ends == "forecast"
         self._engine = _build_engine(settings)
 
-    def __call__(self, window: Floats, extension: Floats | None = None) -> Floats:
+    def __call__(self, window: Floats) -> Floats:
         """Return (components, len(window)): the IMFs, fastest first, then the residue. They sum to `window`.
 
-        `window` is finite and not empty. With `ends="forecast"`, `extension` replaces the built-in forecast.
+        `window` is finite and not empty.
         """
         window = np.ascontiguousarray(window, np.float64)
         if self._engine is None:
@@ -39,8 +39,6 @@ class Decomposer:
             window = window.copy()  # numba would compile each kernel again for a read-only array
         if not self._extends:
             signal = window.copy()
-        elif extension is not None and np.isfinite(extension).all():
-            signal = np.concatenate((window, extension))
         else:
             signal = np.empty(len(window) + EXTENSION)
             extend(window, signal)

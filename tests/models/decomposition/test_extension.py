@@ -31,16 +31,10 @@ def test_the_forecast_does_not_run_away(window):
     assert np.abs(forecast(window) - window[-1]).max() <= 5 * np.ptp(window)
 
 
-def test_a_given_extension_replaces_the_forecast():
-    extended = Decomposer(DecompositionSettings())(TONES[:256], TONES[256:300])
-    whole = Decomposer(DecompositionSettings(ends="mirror"))(TONES[:300])
-    np.testing.assert_allclose(extended, whole[:, :256], atol=1e-12)
-
-
-@pytest.mark.parametrize(("ends", "extension"), [("forecast", np.array([1, np.nan])), ("mirror", TONES[:9])])
-def test_an_extension_that_is_not_finite_or_not_wanted_is_ignored(ends, extension):
-    decomposer = Decomposer(DecompositionSettings(ends=ends))
-    assert np.array_equal(decomposer(TONES[:256], extension), decomposer(TONES[:256]))
+def test_the_extended_window_is_decomposed_and_cut():
+    extended = np.concatenate((TONES[:256], forecast(TONES[:256])))
+    whole = Decomposer(DecompositionSettings(ends="mirror"))(extended)
+    np.testing.assert_allclose(Decomposer(DecompositionSettings())(TONES[:256]), whole[:, :256], atol=1e-12)
 
 
 def test_a_forecast_corrects_the_end_of_a_predictable_signal_best():
