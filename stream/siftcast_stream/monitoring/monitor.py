@@ -28,6 +28,7 @@ PROBLEMS = (
     "state_lost",
     "transaction",
 )
+_QUIET_SECONDS = 60
 _BUCKETS = (0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60)
 
 
@@ -38,6 +39,8 @@ class Monitor:
         self._settings = settings.http
         self._board = Board(settings.http, clock)
         self._server: Server | None = None
+        self._reject_topic = settings.kafka.reject_topic
+        self._quiet_until: dict[str, float] = {}
         self._registry = registry = CollectorRegistry()
         disable_created_metrics()  # type: ignore[no-untyped-call]
 
@@ -91,6 +94,8 @@ class Monitor:
         self._board.beaten = self._board.clock()
 
     def set_ready(self, ready: bool) -> None:
+        if ready and not self._board.ready:
+            log.info("ready")
         self._board.ready = ready
 
     def committed(self, topic: str, partition: int, outputs: Iterable[Output], records: int) -> None:
@@ -102,6 +107,7 @@ class Monitor:
                 published += output.publish
             elif isinstance(output, Rejection):
                 self._rejected.labels(output.reason).inc()
+                self._log_rejection(topic, partition, output)
             else:
                 events.append(output)
                 self._events.labels(output.event.kind).inc()
@@ -111,6 +117,17 @@ class Monitor:
         self._board.partition((topic, partition)).unsaved += records
         self._board.post((topic, partition), answers)
         self._board.count(events)
+
+    def _log_rejection(self, topic: str, partition: int, rejection: Rejection) -> None:
+        """Without a sample in the log, a worker that rejects all its input looks as if it had none."""
+        reason, now = rejection.reason, self._board.clock()
+        if now >= self._quiet_until.get(reason, now):
+            self._quiet_until[reason] = now + _QUIET_SECONDS
+            log.warning(
+                "rejected input (%s): %.300r. Every rejection is in %s",
+                *(reason, rejection.detail, self._reject_topic),
+                extra={"topic": topic, "partition": partition, "reason": reason},
+            )
 
     def adopted(self, topic: str, partition: int, names: Iterable[str]) -> None:
         """These series were loaded from a snapshot. They count as owned, and as silent if nothing follows."""

@@ -109,6 +109,17 @@ def test_totals_count_what_was_committed(start):
     assert monitor.by("kind", "problems_total").items() >= {("state_lost", 1), ("broker", 0)}
 
 
+def test_the_log_shows_one_rejection_a_minute_for_each_reason(start, caplog):
+    monitor = start()
+    for monitor.now in (0, 59, 60):
+        outputs = [Rejection("late", f"at {monitor.now}\n"), Rejection("malformed", "x" * 9000)]
+        monitor.committed("in", 0, outputs * 2, 4)
+    logged = [entry for entry in caplog.records if entry.levelname == "WARNING"]
+    assert [entry.reason for entry in logged] == ["late", "malformed"] * 2
+    assert logged[2].getMessage().startswith("rejected input (late): 'at 60\\n'")
+    assert len(logged[3].getMessage()) < 400
+
+
 def test_a_replay_gives_gauges_and_no_counts(start):
     monitor = start()
     monitor.restored("in", 0, [answer(slot=3), SeriesEvent("meter", START, Event("drift", "moved"))])
@@ -228,11 +239,14 @@ def test_health_means_that_the_loop_advances(start):
     assert monitor.get("/healthz")[0] == 200
 
 
-def test_readiness_follows_the_worker(start):
+def test_readiness_follows_the_worker(start, caplog):
     monitor = start()
+    caplog.set_level("INFO", "siftcast_stream")
     assert (monitor.get("/readyz")[0], monitor.value("ready")) == (503, 0)
     monitor.set_ready(True)
     assert (monitor.get("/readyz")[0], monitor.value("ready")) == (200, 1)
+    monitor.set_ready(True)
+    assert caplog.messages.count("ready") == 1
 
 
 def test_the_curve_comes_as_rows_with_times(busy):
