@@ -26,6 +26,14 @@ History = Annotated[
 Last = Annotated[
     str | None, typer.Option(metavar="SPAN", help="Only this much of the end of each series, such as 8w.")
 ]
+Name = Annotated[
+    str | None,
+    typer.Option(
+        "--name",
+        metavar="NAME",
+        help="What the live feed calls the series; * stands for its name in the file.",
+    ),
+]
 Partitioner = Annotated[
     Literal["murmur2", "crc32"],
     typer.Option(help="As the live producers: murmur2 for Java and kafka-python, crc32 for librdkafka."),
@@ -38,6 +46,7 @@ def feed(
     speed: Speed = None,
     history: History = False,
     last: Last = None,
+    name: Name = None,
     partitioner: Partitioner = "murmur2",
     time: options.Time = None,
     value: options.Value = None,
@@ -74,6 +83,8 @@ def feed(
     span = None if last is None else parse_duration(last)
     if span == 0:
         raise SettingsError("--last must be longer than 0")
+    if name == "":
+        raise SettingsError("--name cannot be empty")
     if not history and settings.feed.format != "native":
         raise SettingsError(
             "with these feed settings a worker reads siftcast's own messages only as --history"
@@ -82,23 +93,29 @@ def feed(
     table, tally = options.open_table(file, settings), Tally()
     readings: Iterable[Reading] = _usable(table, tally)
     total = table.total
+    if name is not None:
+        readings = _renamed(readings, name, table.steps)
     if span is not None:
         readings = newest(readings, span)
         total = len(readings)
     if speed is not None:
         readings = paced(readings, speed)
+    names: set[str] = set()
     with (
         Sender(settings.kafka, crc32=partitioner == "crc32") as sender,
         progress("Publishing", total, shown=total is not None) as advance,
     ):
         for reading in readings:
             sender.send(replace(reading, history=True) if history else reading)
+            names.add(reading.series)
             advance()
     if not sender.confirmed:
         raise InputError("no reading could be used")
     skipped = f"; bad rows skipped: {tally.rejections.total():,}" if tally.rejections else ""
     what = "history" if history else "readings"
-    say(f"published {what} to {settings.kafka.input_topic}: {sender.confirmed:,} confirmed{skipped}")
+    whose = repr(min(names)) + (f" and {len(names) - 1:,} more series" if len(names) > 1 else "")
+    topic = settings.kafka.input_topic
+    say(f"published {what} of {whose} to {topic}: {sender.confirmed:,} confirmed{skipped}")
     if settings.input.counter:
         say("the counter was sent as it is: set input.counter=true on the workers")
 
@@ -109,3 +126,13 @@ def _usable(items: Iterable[Reading | Rejection], tally: Tally) -> Iterator[Read
             yield item
         else:
             tally.count(item)
+
+
+def _renamed(readings: Iterable[Reading], name: str, known: Iterable[str]) -> Iterator[Reading]:
+    """A file's series are `known` before any is sent, and a pipe's only as they come."""
+    originals = set(known)
+    for reading in readings:
+        originals.add(reading.series)
+        if len(originals) > 1 and "*" not in name:
+            raise InputError("--name would merge several series: put * in it for each one's name in the file")
+        yield replace(reading, series=name.replace("*", reading.series))

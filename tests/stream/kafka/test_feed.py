@@ -3,6 +3,7 @@ import subprocess
 import sys
 import time
 import zlib
+from collections import Counter
 
 import pytest
 
@@ -85,6 +86,19 @@ def test_history_is_marked_bounded_and_placed_where_librdkafka_would(kafka, feed
     assert [(one["value"], one["history"]) for one in north] == [(day, True) for day in range(14, 21)]
 
 
+def test_series_can_be_given_their_live_names_but_not_be_merged(kafka, feed):
+    settings = kafka.topics()
+    both = ["--value=north", "--value=south", "--step=1d"]
+    code, said = feed(WIDE, settings, *both, "--name=meter-7")
+    assert (code, "would merge" in said) == (2, True)
+    assert "of 'meter-7' to" in feed(WIDE, settings, "--value=north", "--name=meter-7")[1]
+    assert feed(WIDE, settings, *both, "--name=power{site=*}")[0] == 0
+    records = kafka.consume(settings["kafka.input_topic"])
+    assert Counter((record.key().decode(), json.loads(record.value())["series"]) for record in records) == {
+        (name, name): 20 for name in ("meter-7", "power{site=north}", "power{site=south}")
+    }
+
+
 def test_a_pipe_is_published_line_by_line(kafka):
     settings = kafka.topics()
     command = [sys.executable, "-m", "siftcast_stream", "feed", "-", "--step=1d", *flags(settings)]
@@ -110,6 +124,7 @@ def test_a_send_that_the_broker_refuses_fails_the_command(kafka, feed):
         ("--speed=nan", 2, "--speed"),
         ("--last=soon", 2, "not a duration"),
         ("--last=0s", 2, "--last"),
+        ("--name=", 2, "--name"),
         ("--set=feed.format=influx", 2, "--history"),
         ("--history", 1, "cannot connect to Kafka"),
     ],
