@@ -5,6 +5,7 @@ import sys
 from collections import Counter
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Annotated
+from urllib.parse import unquote
 
 import typer
 from msgspec.structs import replace
@@ -96,6 +97,8 @@ def reset(
     settings = options.settings_from(config, sets, state=state, brokers=brokers)
     prefix = snapshot_name(settings.kafka.group, settings.kafka.input_topic, "")
     snapshots = [] if brokers and settings.state.url is None else _snapshots(settings, prefix)
+    if settings.state.url is not None:
+        _mention_others(settings, snapshots)
     group = None
     if brokers or any(snapshot.name != RUN for snapshot in snapshots):
         from siftcast_stream.kafka.group import StoppedGroup
@@ -112,6 +115,12 @@ def reset(
     for snapshot in snapshots:
         snapshot.store.delete(snapshot.name)
     say(f"removed {len(snapshots)} snapshots")
+
+
+def _mention_others(settings: Settings, own: list[Snapshot]) -> None:
+    names = {snapshot.name for snapshot in _snapshots(settings, "")} - {snapshot.name for snapshot in own}
+    for group, topic in sorted({tuple(name.split("/")[1:3]) for name in names if name.count("/") > 2}):
+        say(f"not reset: the snapshots of kafka.group={unquote(group)} with kafka.input_topic={topic}")
 
 
 def _forget_series(series: str, survey: "_Survey", group: "StoppedGroup | None") -> None:

@@ -1,6 +1,7 @@
 """`run --state` and `siftcast state`."""
 
 import json
+import shutil
 
 import pytest
 
@@ -8,7 +9,7 @@ from siftcast.errors import SnapshotError
 from siftcast_stream.cli import main
 from siftcast_stream.engine import Engine
 from siftcast_stream.state import restore_run, save_run
-from siftcast_stream.state.store import StoreError
+from siftcast_stream.state.store import StoreError, snapshot_name
 from tests.stream.state.fixture import forecasts, settings_for
 
 
@@ -94,3 +95,11 @@ def test_show_finds_a_damaged_part_and_list_a_damaged_manifest(state, folder):
 def test_reset_of_one_series(state, folder):
     assert state("reset", "pump", "--yes")[0] == 0
     assert restored(folder)[0].names() == ["meter"]
+
+
+def test_reset_names_the_other_groups_whose_snapshots_it_leaves(state, folder):
+    other = folder / snapshot_name("eu west", "meters", 0, "7f3a")
+    shutil.copytree(folder / "run", other)
+    status, _, err = state("reset", "--yes")
+    assert (status, other.exists(), (folder / "run").exists()) == (0, True, False)
+    assert "not reset: the snapshots of kafka.group=eu west with kafka.input_topic=meters" in err
