@@ -38,7 +38,7 @@ def serve(
         config, sets, brokers=brokers, step=step, horizon=horizon, model=model, timezone=timezone, state=state
     )
     if dry_run:
-        from siftcast_stream.kafka.dry_run import dry_run as show_newest
+        from siftcast_stream.cli.dry_run import dry_run as show_newest
 
         show_newest(settings)
     else:

@@ -1,30 +1,23 @@
 """`serve --dry-run`: how the newest records would be read. It joins no group and creates nothing."""
 
 import statistics
-import time
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any
-
-from kafka import TopicPartition
-from kafka.errors import KafkaError
 
 from siftcast.step import SECOND
 from siftcast_stream.cli.terminal import printable
 from siftcast_stream.inputs.feeds import FeedParser
-from siftcast_stream.kafka.clients import BrokerError, describe, open_consumer
+from siftcast_stream.kafka.tail import newest_records
 from siftcast_stream.messages import format_time
 from siftcast_stream.reading import Reading, Rejection
 from siftcast_stream.screening import screen, screen_name
 from siftcast_stream.settings import Settings
 
-_SAMPLED = 1000
 _SHOWN = 10
 _SHOWN_SERIES = 20
 _EXCERPT = 200
-_PATIENCE_SECONDS = 30
 
 
 @dataclass(frozen=True, slots=True)
@@ -54,35 +47,11 @@ def dry_run(settings: Settings) -> None:
                 for item in parser.parse(record.value, record.key, record.timestamp * 1000)
             ],
         )
-        for record in _newest_records(settings)
+        for record in newest_records(settings.kafka)
     ]
     samples.sort(key=lambda sample: (sample.stamp, sample.partition, sample.offset))
-    for line in explain(samples, settings):
+    for line in _explain(samples, settings):
         print(printable(line))
-
-
-def _newest_records(settings: Settings) -> Iterator[Any]:
-    topic = settings.kafka.input_topic
-    consumer = open_consumer(settings.kafka, auto_offset_reset="earliest")
-    try:
-        if topic not in consumer.topics():
-            raise BrokerError(f"there is no topic {topic} that this client may read: see kafka.input_topic")
-        partitions = [TopicPartition(topic, number) for number in consumer.partitions_for_topic(topic)]
-        consumer.assign(partitions)
-        starts, ends = consumer.beginning_offsets(partitions), consumer.end_offsets(partitions)
-        share = max(_SAMPLED // len(partitions), _SHOWN)
-        for partition in partitions:
-            consumer.seek(partition, max(starts[partition], ends[partition] - share))
-        deadline = time.monotonic() + _PATIENCE_SECONDS
-        while any(consumer.position(partition) < ends[partition] for partition in partitions):
-            if time.monotonic() > deadline:
-                raise BrokerError(f"the newest records of {topic} did not arrive in {_PATIENCE_SECONDS} s")
-            for partition, records in consumer.poll(timeout_ms=200).items():
-                yield from (record for record in records if record.offset < ends[partition])
-    except KafkaError as error:
-        raise BrokerError(f"cannot read {topic}: {describe(error)}") from None
-    finally:
-        consumer.close()
 
 
 def _screened(item: Reading | Rejection, settings: Settings) -> Reading | Rejection:
@@ -97,7 +66,7 @@ def _excerpt(data: bytes | None) -> str:
     return data[:_EXCERPT].decode(errors="backslashreplace") + ("..." if len(data) > _EXCERPT else "")
 
 
-def explain(samples: Sequence[Sample], settings: Settings) -> Iterator[str]:
+def _explain(samples: Sequence[Sample], settings: Settings) -> Iterator[str]:
     """Give the lines for `samples`, which are oldest first."""
     if not samples:
         yield f"{settings.kafka.input_topic} has no records yet."
