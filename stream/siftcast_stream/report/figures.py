@@ -93,11 +93,13 @@ def _lead(outcome: Outcome, lead: int, first: int, x: Floats, hours: Ints | None
     errors = {name: np.abs(tracks[lead].value - trace.values) for name, tracks in trace.tracks.items()}
     scored: Flags = (trace.slots - lead >= trace.slots[result.warmup]) & ~np.isnan(errors[outcome.best])
     errors = {name: error[scored] for name, error in errors.items()}
+    # In a page of many series, these lines must not outweigh the readings that each has room for.
+    points = min(_SKILL_POINTS, max((result.readings - first) // 4, 1))
     return {
         "label": span(lead, outcome.step),
         "tracks": {name: _track(trace.tracks[name][lead], first) for name in result.models},
-        "byHour": None if hours is None else _by_hour(errors, hours[scored]),
-        "skill": _rolling_skill(errors, x[scored], result.models),
+        "byHour": None if hours is None else _by_hour(errors, hours[scored], result.models),
+        "skill": _rolling_skill(errors, x[scored], result.models, points),
     }
 
 
@@ -110,16 +112,20 @@ def _event(at: int, event: Event) -> dict[str, Any]:
     return {"at": at, "kind": event.kind, "component": event.component, "detail": event.detail}
 
 
-def _by_hour(errors: dict[str, Floats], hours: Ints) -> dict[str, Any]:
+def _by_hour(errors: dict[str, Floats], hours: Ints, models: tuple[str, ...]) -> dict[str, Any]:
+    """The worse naive forecast is left out: it is often so far off that it flattens the others."""
+    naive = min((name for name in errors if name not in models), key=lambda name: errors[name].sum())
     seen, places, counts = np.unique(hours, return_inverse=True, return_counts=True)
-    mae = {name: pack(np.bincount(places, error, len(seen)) / counts) for name, error in errors.items()}
+    mae = {name: pack(np.bincount(places, errors[name], len(seen)) / counts) for name in (*models, naive)}
     return {"hours": seen.tolist(), "mae": mae}
 
 
-def _rolling_skill(errors: dict[str, Floats], x: Floats, models: tuple[str, ...]) -> dict[str, Any]:
+def _rolling_skill(
+    errors: dict[str, Floats], x: Floats, models: tuple[str, ...], points: int
+) -> dict[str, Any]:
     """Return each model's skill over a trailing window, which grows with the series."""
     window = max(min(_SKILL_WINDOW, len(x) // 6), len(x) // 100, 1)
-    ends = np.arange(len(x), window - 1, -max(len(x) // _SKILL_POINTS, 1))[::-1]
+    ends = np.arange(len(x), window - 1, -max(len(x) // points, 1))[::-1]
     sums = {
         name: np.array([error[end - window : end].sum() for end in ends]) for name, error in errors.items()
     }

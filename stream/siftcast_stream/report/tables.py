@@ -83,10 +83,10 @@ def overview_row(outcome: Outcome) -> dict[str, str]:
     scores = outcome.backtest.scores[outcome.best]
     return {
         "Model": outcome.best,
-        "MAE 1": number(scores.leads[1].mae),
         "Skill 1": percent(scores.leads[1].skill, signed=True),
-        "MAE all": number(scores.path.mae),
         "Skill all": percent(scores.path.skill, signed=True),
+        "MAE 1": number(scores.leads[1].mae),
+        "MAE all": number(scores.path.mae),
     }
 
 

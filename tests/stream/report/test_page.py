@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from siftcast import Event
+from siftcast_stream.report.figures import figures
 from siftcast_stream.report.page import readings_to_draw
 from siftcast_stream.report.summary import Findings, Unscored, summarise
 from tests.stream.report.outcomes import outcome, seen_through_noise
@@ -96,6 +97,24 @@ def test_100_000_readings_are_thinned_without_losing_a_peak_and_refined_on_zoom(
     page.locator("#history .nsewdrag").dblclick(force=True)
     page.clock.set_system_time("2100-01-01")
     assert drawn(page, "history", "actual") == whole
+
+
+def test_the_page_opens_on_the_newest_stretch_without_gaps(siftcast, hourly, visit, tmp_path):
+    siftcast("backtest", *hourly({"a": 400}, without=range(260, 390)), "--warmup=0", "--report=report.html")
+    shown = list(drawn(visit(tmp_path / "report.html"), "history", "actual"))
+    assert (len(shown), shown[-1]) == (201, "2026-01-15 19:00:00.000")
+
+
+def test_a_hopeless_naive_forecast_does_not_flatten_the_errors_by_hour():
+    values = np.arange(100.0)
+    (lead,) = figures(outcome(values, values[:, None] + 1, period=24), 100)["leads"]
+    assert list(lead["byHour"]["mae"]) == ["model", "persistence"]
+
+
+def test_a_series_with_little_room_gets_a_short_skill_line():
+    values = np.sin(np.arange(2000.0))
+    (lead,) = figures(outcome(values, values[:, None]), 200)["leads"]
+    assert 30 < len(lead["skill"]["x"]) < 60
 
 
 def test_hostile_text_stays_text(page_of):

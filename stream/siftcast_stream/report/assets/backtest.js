@@ -151,7 +151,7 @@ function drawSkill() {
   const { window, x, lines } = lead.skill;
   const lowest = Math.min(...Object.values(lines).flatMap((line) => Array.from(unpack(line)).filter(Number.isFinite)), 0);
   say("skill-title", `Skill over time, ${lead.label} ahead`);
-  say("skill-caption", `Over the last ${window.toLocaleString("en")} forecasts. Above zero beats both naive forecasts.${lowest < -1 ? " The chart is cut at -100%." : ""}`);
+  say("skill-caption", `Error saved over the better naive forecast, in the last ${window.toLocaleString("en")} readings.${lowest < -1 ? " The chart is cut at -100%." : ""}`);
   legend("skill", data.models.map(style));
   const traces = data.models.map((name) => curve(name, x.map((at) => timeline.place(at)), unpack(lines[name])));
   plot("skill", traces, {
@@ -234,13 +234,19 @@ function draw() {
   for (const part of [drawHistory, drawStrip, listEvents, drawNewest, drawSkill, drawByLead, drawByHour, drawComponents]) part();
 }
 
+// A whole series is a blur, so the page opens on its newest scored stretch that is not broken up by gaps.
+function opening({ data, timeline: { x } }) {
+  const count = Math.max(7 * data.future.length, 200);
+  const isWhole = (end, at) => x[at - count] >= data.scoredFrom && end - x[at - count] <= 1.02 * count * data.step;
+  const end = (x.findLast(isWhole) ?? x.at(-1)) + data.step / 2;
+  return [end - count * data.step, end];
+}
+
 function show(place) {
   const data = block(`series-${place}`);
   const { verdict } = data;
   Object.assign(view, { data, timeline: new Timeline(data), model: data.best, lead: data.leads[0] });
-  // A whole series is a blur, so the page opens on its newest readings.
-  const end = view.timeline.whole[1];
-  view.timeline.zoom([end - Math.max(7 * data.future.length, 200) * data.step, end]);
+  view.timeline.zoom(opening(view));
   for (const link of links) link.ariaCurrent = String(link === links[place]);
   say("name", index.series[place].name);
   say("facts", data.facts.join(" · "));
