@@ -29,7 +29,7 @@ class Scorer:
     """
 
     def __init__(self, models: Sequence[str], horizon: int, warmup: int | None = None) -> None:
-        if warmup is not None and warmup < 0:
+        if warmup is not None and not (isinstance(warmup, int | np.integer) and warmup >= 0):
             raise SettingsError(f"the warm-up is a number of readings, not {warmup}")
         self._models, self._horizon, self._warmup = tuple(models), horizon, warmup
         self._leads = np.unique([1, math.ceil(horizon / 4), horizon])

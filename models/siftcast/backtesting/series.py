@@ -105,6 +105,8 @@ def _stamps(values: Any) -> list[datetime]:
     index: Any = getattr(values, "index", None)
     if hasattr(index, "to_timestamp"):
         index = index.to_timestamp()
+    elif getattr(index, "inferred_type", None) == "date":  # as from grouping by `.dt.date`
+        index = index.astype("datetime64[us]")
     if not hasattr(index, "to_pydatetime") or len(index) < 2:
         return []
     if not (index.is_monotonic_increasing and index.is_unique):

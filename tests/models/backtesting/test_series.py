@@ -96,7 +96,14 @@ def test_bad_input_names_its_cause(values, options, cause):
         backtest(values, **options)
 
 
-@pytest.mark.parametrize("options", [{"model": "nothing"}, {"model": []}, {"warmup": -1}, {"lowr": 0}])
+@pytest.mark.parametrize(
+    "options", [{"model": "nothing"}, {"model": []}, {"warmup": -1}, {"warmup": 0.2}, {"lowr": 0}]
+)
 def test_bad_settings_are_refused(options):
     with pytest.raises(SettingsError):
         backtest(wave(10), **options)
+
+
+def test_an_index_of_plain_dates_gives_the_gaps_too():
+    days = pd.date_range("2026-01-01", periods=30).delete([10, 11]).date
+    assert backtest(pd.Series(np.arange(28.0), days), horizon=2).missing == 2
