@@ -34,12 +34,20 @@ def find_separator(lines: Sequence[str], given: str | None) -> str:
     weights = {",": 1.0, ";": 1.02, "\t": 1.02, "|": 1.0, BLANKS: 0.9}
     scores = {mark: weight * sum(_fit(line, mark) for line in sample) for mark, weight in weights.items()}
     best = max(scores, key=scores.__getitem__)
+    if best == BLANKS:  # they also split a time in an unknown spelling into numbers, but not its header
+        best = next((mark for mark in ",;\t|" if _divides_evenly(mark, filled[:1] + sample)), best)
     whole = sum(kind_of(line.strip('"')) in (Kind.NUMBER, Kind.DATE) for line in sample)
     return (
         NO_SEPARATOR
         if not scores[best] or (scores[best] < whole / 2) or _is_spaced(best, whole, sample)
         else best
     )
+
+
+def _divides_evenly(separator: str, lines: Sequence[str]) -> bool:
+    """Whether a header and all its rows have as many cells by this separator, and not by blanks."""
+    widths, by_blanks = ({len(_split(line, mark)) for line in lines} for mark in (separator, BLANKS))
+    return len(widths) == 1 < len(by_blanks) and widths != {1} and not any(map(str.isdigit, lines[0]))
 
 
 def _is_spaced(separator: str, whole: int, sample: Sequence[str]) -> bool:

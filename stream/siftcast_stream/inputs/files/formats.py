@@ -9,7 +9,7 @@ from siftcast_stream.inputs.files.delimited import Rows, find_separator, open_ta
 from siftcast_stream.inputs.files.heading import Heading, find_heading
 from siftcast_stream.inputs.files.sheet import Sheet
 from siftcast_stream.inputs.files.stacking import Stacker
-from siftcast_stream.inputs.files.unfold import unfold_days
+from siftcast_stream.inputs.files.unfold import fill_down, unfold
 from siftcast_stream.inputs.files.workbooks import parquet_sheet, workbook_rows
 from siftcast_stream.inputs.numbers import quote
 from siftcast_stream.settings.input import InputSettings
@@ -96,7 +96,8 @@ def _stack(batches: Iterator[Rows], separator: str | None, settings: InputSettin
     stacker = Stacker(heading, separator, settings.table)
     sheet = stacker.sheet(chain([head], batches))
     stacker.check(sheet)
-    return sheet if settings.value else unfold_days(sheet)
+    sheet = fill_down(sheet)
+    return sheet if settings.value else unfold(sheet)
 
 
 def live_sheets(chunks: Iterator[bytes], settings: InputSettings) -> Iterator[Sheet]:

@@ -11,6 +11,7 @@ from siftcast.arrays import Flags, Ints
 from siftcast.errors import InputError
 from siftcast_stream.inputs.files.roles import Roles
 from siftcast_stream.inputs.files.sheet import Column, Kind, Sheet, listing, plain_name
+from siftcast_stream.inputs.files.vocabulary import mentions_label, mentions_quality
 from siftcast_stream.inputs.numbers import quote
 from siftcast_stream.settings.input import InputSettings
 
@@ -105,8 +106,10 @@ def _find_labels(sheet: Sheet, roles: Roles, codes: Ints, times: Ints, good: Fla
 
 
 def possible_label(sheet: Sheet, roles: Roles) -> Column | None:
-    """Return unused text that varies in a long table, or from row to row as interleaved series' names do."""
-    spare = _spare(sheet, roles, Kind.WORD)
+    """Return unused labels that vary in a long table, or from row to row as interleaved series' names do."""
+    named = [c for c in sheet.columns if mentions_label(c.words) and all(map(str.isdigit, c.sample))]
+    spare = _spare(sheet, roles, Kind.WORD) | _spare(replace(sheet, columns=named), roles, Kind.NUMBER)
+    spare = {column: codes for column, codes in spare.items() if not mentions_quality(column.words)}
     return next(
         (column for column, codes in spare.items() if roles.series or np.mean(np.diff(codes) != 0) > 0.4),
         None,

@@ -66,11 +66,10 @@ def find_heading(rows: Rows, separator: str | None, wanted: Collection[str]) -> 
     body = _find_body([cells for _, cells in rows], kinds)
     if body is None:
         return None
-    first = next((index for index, row in enumerate(kinds) if body.holds(row)), None)
-    if first is None:
-        first = next(index for index, (_, cells) in enumerate(rows) if cells is body.rows[0])
+    first = _first_row([cells for _, cells in rows], kinds, body)
     names = {plain_name(name) for name in wanted}
-    scores = [(_score(rows[index][1], kinds[index], body, names), index) for index in range(first)]
+    top = max((index + 1 for index in range(first) if body.holds(kinds[index])), default=0)
+    scores = [(_score(rows[index][1], kinds[index], body, names), index) for index in range(top, first)]
     score, header = max(scores, default=(0.0, 0))
     key = (body.times or body.numbers)[0]
     width = Counter(map(filled_width, body.rows)).most_common(1)[0][0]
@@ -86,6 +85,21 @@ def find_heading(rows: Rows, separator: str | None, wanted: Collection[str]) -> 
     titles = _align(_names(rows[header][1], below, body, separator), body, width, separator, rows[header][0])
     titles += [""] * (key + 1 - len(titles))
     return Heading(tuple(titles), rows[header][0], rows[start][0], key, False)
+
+
+def _first_row(rows: list[list[str]], kinds: list[list[Kind]], body: _Body) -> int:
+    """Rows of another shape may open the table, but not from above a header: there they are metadata."""
+    usual = next(index for index, cells in enumerate(rows) if cells is body.rows[0])
+    headers = (
+        index
+        for index in range(usual)
+        if kinds[index].count(Kind.WORD) > 1
+        and set(kinds[index]) <= {Kind.WORD, Kind.EMPTY}
+        and any(means_time(words_of(cell)) for cell in rows[index])
+    )
+    return next(
+        (index for index in range(max(headers, default=0), len(rows)) if body.holds(kinds[index])), usual
+    )
 
 
 def _find_body(rows: list[list[str]], kinds: list[list[Kind]]) -> _Body | None:

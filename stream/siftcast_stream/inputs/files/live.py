@@ -16,6 +16,7 @@ from siftcast_stream.inputs.files.roles import find_roles
 from siftcast_stream.inputs.files.rows import (
     Parsed,
     has_value,
+    number_readers,
     read_numbers,
     reject_times,
     reject_unnamed,
@@ -25,7 +26,6 @@ from siftcast_stream.inputs.files.sheet import Column, Sheet
 from siftcast_stream.inputs.files.summary import describe_columns, describe_grid
 from siftcast_stream.inputs.files.table import Table
 from siftcast_stream.inputs.files.timeline import Timeline
-from siftcast_stream.inputs.files.values import NumberReader
 from siftcast_stream.inputs.files.whole import StepOf
 from siftcast_stream.inputs.stamps import NONE
 from siftcast_stream.inputs.times import LATEST
@@ -65,9 +65,7 @@ class _Pipe:
     ) -> None:
         self.roles = find_roles(first, settings)
         self.timeline = Timeline(self.roles.time, settings, zone, live=True)
-        self.readers = {
-            name: NumberReader(settings, live=True) for name in (*self.roles.values, *self.roles.covariates)
-        }
+        self.readers = number_readers(self.roles, settings, live=True)
         self.steps: dict[str, Step] = {}
         self.walls = Timeline(self.roles.time, settings, zone, live=True).read(first)
         self.roles = find_series(first, self.roles, settings, self.walls.wall, self.walls.wall != NONE)[0]

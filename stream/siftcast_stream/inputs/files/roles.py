@@ -1,5 +1,6 @@
 """What each column is for."""
 
+import re
 from dataclasses import dataclass
 from itertools import islice
 
@@ -9,7 +10,13 @@ from siftcast.errors import InputError
 from siftcast_stream.inputs.files.sheet import Column, Kind, Sheet, kind_of, listing
 from siftcast_stream.inputs.files.time_columns import TimeColumns, find_time
 from siftcast_stream.inputs.files.values import rough_numbers
-from siftcast_stream.inputs.files.vocabulary import means_index, means_series, means_time, time_part
+from siftcast_stream.inputs.files.vocabulary import (
+    identifies_series,
+    means_index,
+    means_series,
+    means_time,
+    time_part,
+)
 from siftcast_stream.inputs.numbers import quote
 from siftcast_stream.settings.input import InputSettings
 
@@ -66,7 +73,7 @@ def _names_series(column: Column, *, timed: bool) -> bool:
     if column.kind == Kind.NUMBER:  # a `meter` or a `sensor` may be the reading itself
         whole = all(cell.isalnum() for cell in column.sample)
         return whole and (
-            len(column.words) > 1 or (column.words == ["series"] and _repeats(column) and timed)
+            identifies_series(column.words) or (column.words == ["series"] and _repeats(column) and timed)
         )
     return column.words[0] == "series" or len(column) < 20 or _repeats(column)
 
@@ -95,6 +102,9 @@ def _only_value(free: list[Column], sheet: Sheet, time: TimeColumns) -> Column:
 
 def _is_bookkeeping(column: Column) -> bool:
     """Whether it numbers the rows, identifies something, or tells the time once more."""
+    cells = column.sample
+    if len(cells) > 2 and len(set(cells)) == 1 and re.fullmatch(r"\D{0,2}\d{10,}\D?", cells[0]):
+        return True  # an account or a serial number
     numbers = rough_numbers(islice(column, 100))
     moves = np.diff(numbers)
     if means_time(column.words):  # `T` may also be a temperature, and `HR` a heart rate

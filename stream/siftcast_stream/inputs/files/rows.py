@@ -14,6 +14,7 @@ from siftcast_stream.inputs.files.sheet import Sheet
 from siftcast_stream.inputs.files.values import NumberReader
 from siftcast_stream.inputs.numbers import quote
 from siftcast_stream.reading import Reading, Rejection
+from siftcast_stream.settings.input import InputSettings
 
 _EXTRAS = msgspec.json.Decoder(Extras)
 
@@ -65,6 +66,11 @@ class Parsed:
                         else known
                     )
                     yield place, Reading(series, time, value, others or None, ahead or None, history)
+
+
+def number_readers(roles: Roles, settings: InputSettings, *, live: bool = False) -> dict[str, NumberReader]:
+    names = (*roles.values, *roles.covariates)
+    return {name: NumberReader(settings, live=live, flags=name not in roles.values) for name in names}
 
 
 def read_numbers(

@@ -111,8 +111,9 @@ class Column:
         known: dict[str, int] = {}
         codes = (known.setdefault(cell.strip(), len(known)) for cell in self)
         found = np.fromiter(codes, dtype=np.int64, count=len(self))
-        composed: dict[str, int] = {}  # an accented letter has two spellings in Unicode
-        same = [composed.setdefault(unicodedata.normalize("NFC", text), len(composed)) for text in known]
+        composed: dict[str, int] = {}  # a space and an accented letter have several spellings in Unicode
+        texts = (unicodedata.normalize("NFC", re.sub(r"\s", " ", text)) for text in known)
+        same = [composed.setdefault(text, len(composed)) for text in texts]
         return np.array(same, dtype=np.int64)[found], list(composed)
 
 

@@ -21,7 +21,7 @@ def describe_columns(roles: Roles, timeline: Timeline, readers: Mapping[str, Num
         parts = [
             f"no {'dates in ' + time if time else 'time column'}, so rows count from 1970 in their order"
         ]
-        parts += ["to use its numbers as times, give input.time_unit"] * bool(time)
+        parts += ["to use its numbers as times, give input.time_unit or input.time_format"] * bool(time)
     else:
         notes = ["no dates, so days count from 1970"] if roles.time.form == "clock" else list(timeline.notes)
         parts = [f"time {time}{_aside(notes)}"]

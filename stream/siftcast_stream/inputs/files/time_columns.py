@@ -15,10 +15,11 @@ from siftcast_stream.inputs.files.values import rough_numbers
 from siftcast_stream.inputs.files.vocabulary import (
     means_index,
     means_time,
+    mentions_side_time,
     mentions_time,
     time_part,
 )
-from siftcast_stream.inputs.files.zones import holds_zones
+from siftcast_stream.inputs.files.zones import holds_zones, offset_in_name
 from siftcast_stream.inputs.numbers import quote
 from siftcast_stream.inputs.spellings import MONTHS, spelling_of
 from siftcast_stream.inputs.stamps import NONE, ORDERS, read_stamps
@@ -215,17 +216,28 @@ def _unasked_form(column: Column, sheet: Sheet, settings: InputSettings) -> Form
     )
 
 
-def _merit(column: Column) -> tuple[int, bool, bool]:
-    """Of several times, take the finest, then one that needs no zone, then one that is no end."""
+def _merit(column: Column) -> tuple[int, ...]:
+    """Prefer the reading's own time, then the finest, one that needs no zone, and one that is no end."""
     distinct = len(set(islice(column, 5000)))
     spelling = spelling_of(column.sample[0])
-    zoned = bool(spelling and spelling.has_zone) or not {"utc", "gmt"}.isdisjoint(column.words)
+    zoned = bool(spelling and spelling.has_zone) or offset_in_name(column.name) != NONE
     ends = not {"end", "ending", "stop", "to", "bis", "ende"}.isdisjoint(column.words)
     return (
+        not mentions_side_time(column.words) and (distinct > 1 or means_time(column.words)),
         round(np.log(distinct) / np.log(1.5)) if distinct < 0.9 * min(len(column), 5000) else 99,
         zoned,
         not ends,
     )
+
+
+def _within_day(date: Column, form: Form, columns: list[Column]) -> Column | None:
+    if form == "spelled":
+        stamps = read_stamps([date.sample], len(date.sample), UTC)
+        if stamps.clock.any() and any((stamps.wall(order) != NONE).any() for order in ORDERS):
+            return None
+    elif form != "serial" or (rough_numbers(date.sample) % 1).any():
+        return None
+    return find_time_of_day(date, columns)
 
 
 def _parts(columns: list[Column]) -> dict[str, str]:
@@ -242,13 +254,3 @@ def _parts(columns: list[Column]) -> dict[str, str]:
 
 def _is_part(column: Column) -> bool:
     return column.kind == Kind.NUMBER or all(cell.lower().rstrip(".") in MONTHS for cell in column.sample)
-
-
-def _within_day(date: Column, form: Form, columns: list[Column]) -> Column | None:
-    if form == "spelled":
-        stamps = read_stamps([date.sample], len(date.sample), UTC)
-        if stamps.clock.any() and any((stamps.wall(order) != NONE).any() for order in ORDERS):
-            return None
-    elif form != "serial" or (rough_numbers(date.sample) % 1).any():
-        return None
-    return find_time_of_day(date, columns)

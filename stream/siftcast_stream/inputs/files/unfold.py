@@ -1,4 +1,4 @@
-"""Tables with a row for each day and a column for each time of day, as many meter portals write them."""
+"""Layouts made for the eye, as plain tables: times across the columns, and cells merged downwards."""
 
 import re
 from dataclasses import replace
@@ -6,25 +6,63 @@ from dataclasses import replace
 import numpy as np
 
 from siftcast_stream.inputs.files.sheet import Column, Kind, Sheet, kind_of
+from siftcast_stream.inputs.files.vocabulary import time_part
+from siftcast_stream.inputs.spellings import MONTHS
 
 _FEWEST_TIMES = 12
 _REPEAT = re.compile(r" \(\d+\)$")  # what `unique_names` adds to the repeated hour of autumn
+_PERIOD = re.compile(r"(?:he?|hr|hour|period|interval)[ _]?(\d{1,3})", re.IGNORECASE)
 
 
-def unfold_days(sheet: Sheet) -> Sheet:
-    """Give each cell under a clock time a row of its own. Any other sheet is returned as it is."""
-    names = {column: _REPEAT.sub("", column.name) for column in sheet.columns}
-    across = {column: name for column, name in names.items() if kind_of(name) == Kind.CLOCK}
+def unfold(sheet: Sheet) -> Sheet:
+    """Give each cell under a time a row of its own. Any other sheet is returned as it is."""
+    title, across = _times_across(sheet)
     if len(across) < _FEWEST_TIMES:
         return sheet
     columns = []
     for column in sheet.columns:
-        if column not in across and column.name not in ("time of day", "value"):
+        if column not in across and column.name not in (title, "value"):
             columns.append(Column(column.name))
             for cells in column.chunks():
                 columns[-1].extend([cell for cell in cells for _ in across])
-    clocks, values = Column("time of day"), Column("value")
+    times, values = Column(title), Column("value")
     for chunks in zip(*(column.chunks() for column in across), strict=True):
-        clocks.extend(list(across.values()) * len(chunks[0]))
+        times.extend(list(across.values()) * len(chunks[0]))
         values.extend([cell for row in zip(*chunks, strict=True) for cell in row])
-    return replace(sheet, columns=[*columns, clocks, values], lines=np.repeat(sheet.lines, len(across)))
+    return replace(sheet, columns=[*columns, times, values], lines=np.repeat(sheet.lines, len(across)))
+
+
+def _times_across(sheet: Sheet) -> tuple[str, dict[Column, str]]:
+    """Return a name for the times in the header, and each one by its column."""
+    names = {column: _REPEAT.sub("", column.name) for column in sheet.columns}
+    clocks = {column: name for column, name in names.items() if kind_of(name) == Kind.CLOCK}
+    if len(clocks) >= _FEWEST_TIMES or len(names) < _FEWEST_TIMES:
+        return "time of day", clocks
+    if any(column.kind == Kind.DATE for column in names):
+        periods = {column: found[1] for column, name in names.items() if (found := _PERIOD.fullmatch(name))}
+        # Only a whole day of them: H1 to H16 may as well be heaters.
+        return "period", periods if len(set(periods.values())) in (24, 25, 48, 50, 96, 100) else {}
+    if any(time_part(column.words) == "year" for column in names):
+        return "month", {column: name for column, name in names.items() if name.lower().rstrip(".") in MONTHS}
+    return "date", {column: name for column, name in names.items() if kind_of(name) == Kind.DATE}
+
+
+def fill_down(sheet: Sheet) -> Sheet:
+    """Repeat the dates, years and labels that the first columns give once for each block of rows."""
+    columns = list(sheet.columns)
+    for place, column in enumerate(columns[:-2]):
+        if not _is_merged(column):
+            break
+        columns[place], last = Column(column.name), ""
+        for cells in column.chunks():
+            for row, cell in enumerate(cells):
+                last = cells[row] = cell if cell.strip() else last
+            columns[place].extend(cells)
+    return replace(sheet, columns=columns)
+
+
+def _is_merged(column: Column) -> bool:
+    filled = [bool(cell.strip()) for cell in next(column.chunks(), [])]
+    if not filled or not filled[0] or np.mean(filled) > 0.55 or all(filled[:3]):
+        return False
+    return column.kind in (Kind.DATE, Kind.WORD) or time_part(column.words) in ("year", "month", "day")

@@ -19,6 +19,7 @@ _MULTIPLES = {"": 1.0, "k": 1e3, "K": 1e3, "M": 1e6, "Mil": 1e6, "Bil": 1e9}
 _MONEY = re.compile(r"([A-Z]{0,2}[$€£¥₹])(|[kKMB])")
 _SECONDS = {"ns": 1e-9, "\u03bcs": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "mins": 60.0}
 _SECONDS |= {"h": 3600.0, "hour": 3600.0, "hours": 3600.0, "day": 86400.0, "days": 86400.0}
+_FLAGS = {"true": 1.0, "false": 0.0, "yes": 1.0, "no": 0.0}
 _NOT_FINITE = re.compile(r"[-+]?(?:inf(?:inity)?|∞)", re.IGNORECASE)
 _PLAIN = {"point": re.compile(r"[-+0-9.eE \0]*"), "comma": re.compile(r"[-+0-9,eE \0]*")}
 _UNCLEAR = (
@@ -32,8 +33,9 @@ _DOTTED_DATE = re.compile(r"\d\d?\.\d\d?\.\d\d")
 class NumberReader:
     """Reads one column, or each next piece of it from a live pipe, in one way."""
 
-    def __init__(self, settings: InputSettings, *, live: bool = False) -> None:
-        self._live = live
+    def __init__(self, settings: InputSettings, *, live: bool = False, flags: bool = False) -> None:
+        """With `flags`, true and false are 1 and 0."""
+        self._live, self._flags = live, flags
         self.decimal = settings.decimal
         self.unit: str | None = None
         self._missing = {text.strip().casefold() for text in settings.missing}
@@ -84,6 +86,8 @@ class NumberReader:
             return math.nan
         numeral = split_number(text)
         if numeral is None:
+            if self._flags and text.lower() in _FLAGS:
+                return _FLAGS[text.lower()]
             if _NOT_FINITE.fullmatch(text):
                 return "bad_value", f"{quote(text)} is not a finite number"
             return "bad_value", f"{quote(text)} is not a number"

@@ -27,6 +27,12 @@ _PARTS = {
     "second": _words("second sec sekunde"),
 }
 _SERIES = _words("series entity unique sensor device meter station site host metric symbol ticker")
+_LABEL = _SERIES | _words("tag node channel location logger")  # alone, these name other things too
+_SIDE_TIME = _words(
+    "created creation updated modified inserted ingested ingestion imported loaded received processed "
+    "exported published issue issued revision revised peak max min sunrise sunset"
+)
+_LOCAL = _words("local lst cet cest mez eet bst est edt ept cst cdt cpt mst mdt pst pdt ist jst aest")
 _INDEX = _words("index idx id no nr row record unnamed level column")
 
 
@@ -57,7 +63,30 @@ def means_unit(words: Sequence[str]) -> bool:
 
 
 def means_series(words: Sequence[str]) -> bool:
-    return bool(words) and words[0] in _SERIES and set(words[1:]) <= {"id", "name", "no"}
+    return (len(words) == 1 and words[0] in _SERIES) or identifies_series(words)
+
+
+def identifies_series(words: Sequence[str]) -> bool:
+    """Whether the name is like `sensor_id` or `TagName`, so that even a number there is a label."""
+    name = "".join(words)
+    return any(name.endswith(end) and name.removesuffix(end) in _LABEL for end in ("id", "name", "no"))
+
+
+def mentions_label(words: Sequence[str]) -> bool:
+    return not _LABEL.isdisjoint(words) or list(words[-1:]) == ["id"]
+
+
+def mentions_side_time(words: Sequence[str]) -> bool:
+    """Whether a time of this name tells when a row was stored or when something in it happened."""
+    return not _SIDE_TIME.isdisjoint(words)
+
+
+def mentions_local_time(words: Sequence[str]) -> bool:
+    return not _LOCAL.isdisjoint(words)
+
+
+def mentions_quality(words: Sequence[str]) -> bool:
+    return not {"quality", "status", "flag", "qualität"}.isdisjoint(words)
 
 
 def means_index(words: Sequence[str]) -> bool:

@@ -11,10 +11,10 @@ from siftcast.arrays import Flags, Ints
 from siftcast.errors import InputError
 from siftcast.step import SECOND, Step
 from siftcast_stream.inputs.files.ahead import ordered_readings
+from siftcast_stream.inputs.files.doubts import doubts, doubts_of_time
 from siftcast_stream.inputs.files.grouping import (
     check_repeats,
     find_series,
-    lookalikes,
     possible_label,
     rows_by_code,
 )
@@ -23,18 +23,17 @@ from siftcast_stream.inputs.files.roles import Roles, find_roles
 from siftcast_stream.inputs.files.rows import (
     Parsed,
     has_value,
+    number_readers,
     read_numbers,
     reject_times,
     reject_unnamed,
     unnamed,
 )
-from siftcast_stream.inputs.files.sheet import Kind, Sheet
+from siftcast_stream.inputs.files.sheet import Sheet
 from siftcast_stream.inputs.files.steps import infer_step
 from siftcast_stream.inputs.files.summary import count, describe_columns, describe_grid
 from siftcast_stream.inputs.files.table import Table
 from siftcast_stream.inputs.files.timeline import Timeline
-from siftcast_stream.inputs.files.values import NumberReader
-from siftcast_stream.inputs.files.vocabulary import means_unit
 from siftcast_stream.inputs.files.walls import Walls
 from siftcast_stream.inputs.numbers import quote
 from siftcast_stream.inputs.stamps import NONE
@@ -45,7 +44,6 @@ from siftcast_stream.settings.input import InputSettings
 StepOf: TypeAlias = Callable[[str], Step | None]
 
 _COUNTING_STEP = Step(micros=SECOND)
-_SENTINELS = (-99, -99.9, -99.99, -999, -999.9, -999.99, -9999, -9999.9, -99999, -7999, -6999, -32768, -32767)
 
 
 def whole_table(sheet: Sheet, settings: InputSettings, zone: ZoneInfo, step_of: StepOf) -> Table:
@@ -55,7 +53,7 @@ def whole_table(sheet: Sheet, settings: InputSettings, zone: ZoneInfo, step_of: 
     roles = find_roles(sheet, settings)
     timeline = Timeline(roles.time, settings, zone)
     walls = timeline.read(sheet)
-    readers = {name: NumberReader(settings) for name in (*roles.values, *roles.covariates)}
+    readers = number_readers(roles, settings)
     numbers, bad_cells = read_numbers(sheet, roles, readers)
     valued, dated = has_value(roles, numbers), walls.wall != NONE
     roles, codes, labels = find_series(sheet, roles, settings, walls.wall, dated & valued)
@@ -88,7 +86,8 @@ def whole_table(sheet: Sheet, settings: InputSettings, zone: ZoneInfo, step_of: 
 
     used = int(np.sum(placed & has_value(roles, numbers)))
     total = sum(int(np.sum(~np.isnan(numbers[name][rows]))) for name in roles.values)
-    notes += _changing_units(sheet, roles, codes, placed & valued)
+    notes += doubts(sheet, parsed, settings, placed & valued)
+    notes += doubts_of_time(roles, walls, settings, zone)
     parts = describe_columns(roles, timeline, readers)
     parts += [f"{len(steps):,} series"] * (len(steps) > 1) + describe_grid(steps.values(), walls, roles, zone)
     parts.append(_tally(sheet, used, faults, placed & has_value(roles, numbers)))
@@ -97,17 +96,8 @@ def whole_table(sheet: Sheet, settings: InputSettings, zone: ZoneInfo, step_of: 
         yield from faults
         yield from ordered_readings(parsed, rows, steps, horizon)
 
-    description = "; ".join([*parts, *notes, *_doubts(sheet, parsed, settings)])
+    description = "; ".join([*parts, *notes])
     return Table(steps, total, roles.time.form not in ("order", "clock"), description, items)
-
-
-def _changing_units(sheet: Sheet, roles: Roles, codes: Ints, used: Flags) -> Iterator[str]:
-    for column in sheet.columns:
-        if means_unit(column.words) and column.kind == Kind.WORD and column.name not in roles.names:
-            units, names = column.labels()
-            rows = used & np.array(list(map(bool, names)))[units]
-            if len(np.unique(codes[rows] * len(names) + units[rows])) > len(np.unique(codes[rows])):
-                yield f"{quote(column.name)} changes within a series, and the values are not converted"
 
 
 def _extras(sheet: Sheet) -> list[str] | None:
@@ -225,18 +215,3 @@ def _tally(sheet: Sheet, used: int, faults: list[Rejection], kept: Flags) -> str
         f"{number:,} {why}" for number, why in ((skipped - bad, "with no value"), (bad, "bad")) if number
     ]
     return f"{count(used, 'row')} used, {skipped:,} skipped" + (f" ({', '.join(reasons)})" if reasons else "")
-
-
-def _doubts(sheet: Sheet, parsed: Parsed, settings: InputSettings) -> Iterator[str]:
-    """Yield what may be a misreading, though no rule can tell."""
-    if sheet.tables:
-        yield f"{len(sheet.tables)} stacked tables joined"
-    for name, values in parsed.numbers.items():
-        lowest = np.fmin.reduce(values)
-        if lowest in _SENTINELS and not np.any((values > lowest) & (values < lowest / 2)):
-            yield f"if {lowest:g} in {quote(name)} means no value, give --missing={lowest:g}"
-            break
-    if alike := lookalikes(parsed.labels):
-        yield f"{quote(alike[0])} and {quote(alike[1])} are read as different series"
-    if not settings.series and (column := possible_label(sheet, parsed.roles)):
-        yield f"if {quote(column.name)} tells series apart, name it with --series"

@@ -1,5 +1,6 @@
 """Which columns are read, and how their numbers are."""
 
+import calendar
 import json
 import math
 
@@ -157,3 +158,82 @@ def test_the_input_message_keeps_its_optional_fields(read):
     seen = [(r.series, r.history, r.covariates, r.ahead) for r in result.readings]
     assert seen == [("m", True, None, None), ("m", False, {"t": 3}, {"t": [4]})]
     assert [(fault.line, fault.reason) for fault in result.rejections] == [(2, "malformed")]
+
+
+@pytest.mark.parametrize("other", ["created_at", "sunrise"])
+def test_the_time_is_the_readings_own(read, other):
+    rows = "".join(f"2024-01-0{day} 06:{day * 7}:00Z,2024-01-0{day},{day}\n" for day in range(2, 7))
+    assert read(f"{other},day,load\n{rows}").times[0] == "2024-01-02 00:00"
+
+
+def staggered(label):
+    rows = (f"2024-01-01 0{hour}:{3 * n}0,{n + 7},{hour}.5\n" for hour in range(6) for n in (0, 1))
+    return f"time,{label},level\n" + "".join(rows)
+
+
+@pytest.mark.parametrize("label", ["DeviceID", "tagid"])
+def test_numbered_series_that_take_turns_are_told_apart(read, label):
+    assert read(staggered(label)).steps == {"7": "PT1H", "8": "PT1H"}
+
+
+@pytest.mark.parametrize(
+    ("content", "doubt"),
+    [
+        (staggered("node"), "if 'node' tells series apart"),
+        (daily("level,Quality", "1,Good", "0,Bad", "3,Good"), "'Quality' marks 1 row as bad"),
+        ("timestamp,level\n3792960000,1\n3792963600,2\n", "the times end in 2090"),
+        ("Time (CET),level\n2024-01-01 00:00,1\n2024-01-01 01:00,2\n", "give --timezone"),
+    ],
+    ids=["label", "quality", "epoch", "zone"],
+)
+def test_the_summary_names_what_may_be_misread(read, content, doubt):
+    assert doubt in read(content, value="level").table.summary()
+
+
+def test_a_serial_number_is_no_value(read):
+    assert read(daily("account,load", *(f"10012345678,{n}" for n in (4, 5, 6)))).values == [4, 5, 6]
+
+
+def test_a_no_break_space_in_a_label_is_a_space(read):
+    assert list(read(daily("site,load", "a b,1", "a\u00a0b,2", "a b,3")).steps) == ["a b"]
+
+
+def test_a_covariate_may_be_true_or_false(read):
+    result = read(daily("load,holiday", "1,True", "2,FALSE", "true,no"), covariates="holiday")
+    assert [reading.covariates for reading in result.readings] == [{"holiday": 1}, {"holiday": 0}]
+
+
+def test_metadata_with_dates_above_the_header(read):
+    assert read(
+        "date from,to,height\n1961-01-01,2024-01-01,73\n\n" + daily("flag,load,,,note", "G,1", "G,2")
+    ).values == [
+        1,
+        2,
+    ]
+
+
+def test_a_pattern_reads_a_time_with_many_blanks(read):
+    content = "time,load\n" + "".join(f"day 0{day} of 2024 at 10 00,{day}\n" for day in (1, 2, 3))
+    assert read(content, time_format="day %j of %Y at %H %M").times[2] == "2024-01-03 10:00"
+
+
+@pytest.mark.parametrize(
+    ("first", "across", "rows", "last"),
+    [
+        ("date", [f"HE{hour}" for hour in range(1, 25)], ["2024-01-01", "2024-01-02"], "2024-01-02 23:00"),
+        ("Year", list(calendar.month_abbr)[1:], [2023, 2024], "2024-12-01 00:00"),
+        ("shop", [f"2024-01-{day:02}" for day in range(1, 13)], ["north", "south"], "2024-01-12 00:00"),
+    ],
+    ids=["hours", "months", "dates"],
+)
+def test_other_times_across_each_row(read, first, across, rows, last):
+    size = len(across)
+    lines = ([row, *range(n * size, (n + 1) * size), 999] for n, row in enumerate(rows))
+    result = read("".join(",".join(map(str, line)) + "\n" for line in [[first, *across, "total"], *lines]))
+    assert (sorted(result.values), result.times[-1]) == (list(range(2 * size)), last)
+
+
+def test_merged_cells_hold_for_the_rows_below(read):
+    rows = ["a,2024-01-01,00:00", ",,12:00", ",2024-01-02,00:00", ",,12:00", "b,2024-01-01,00:00", ",,12:00"]
+    result = read("site,date,time,load\n" + "".join(f"{row},{n}\n" for n, row in enumerate(rows)))
+    assert (result.steps, result.values) == ({"a": "PT12H", "b": "PT12H"}, [0, 4, 1, 5, 2, 3])
