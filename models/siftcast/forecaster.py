@@ -131,9 +131,11 @@ class Forecaster:
         """Let the intervals and the drift detectors learn from the newest errors."""
         if not frame.trusted:
             return None
-        surprise = self._intervals.observe(frame.index, frame.values.item(-1))
         if self._stuck.frozen:
             self._drift.cool_down()
+            if not self._stuck.resting:  # these errors are none of the series', and would close its intervals
+                return None
+        surprise = self._intervals.observe(frame.index, frame.values.item(-1))
         if not self._learner.ready or self._stuck.repeating:
             return None
         event = self._drift.observe(frame, expected, surprise)

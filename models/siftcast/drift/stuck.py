@@ -38,6 +38,11 @@ class StuckWatch(Saved):
         return self._run > 1
 
     @property
+    def resting(self) -> bool:
+        """Whether this run is at zero or the lowest value, where the series may truly have stopped."""
+        return self._resting
+
+    @property
     def frozen(self) -> bool:
         """Whether this run has been reported."""
         return bool(self._least) and 0 < self._limit <= self._run

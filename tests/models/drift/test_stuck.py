@@ -17,6 +17,14 @@ def test_a_frozen_sensor_is_one_event_and_its_thaw_none():
     assert [event for event in kinds(stream(quick(), values)) if event[1] != "anomaly"] == [(811, "stuck")]
 
 
+@pytest.mark.parametrize(("value", "closes"), [(18, False), (0, True)])
+def test_intervals_close_on_a_series_that_has_stopped_but_not_on_a_frozen_sensor(value, closes):
+    values = np.concatenate((daily(300) - 85, np.full(300, value)))
+    forecasts = stream(quick(1), values)
+    before, after = (np.ptp(forecasts[place].intervals[95]) for place in (299, -1))
+    assert (after < before / 4) == closes
+
+
 @pytest.mark.parametrize("offset", [0, -0.2])
 def test_a_night_is_not_stuck_but_a_frozen_noon_and_a_dead_plant_are(offset):
     values = solar(2000) + offset
