@@ -215,7 +215,12 @@ def _ordered_days(spelling: Spelling, fields: dict[str, Ints], order: Order) -> 
 
 
 def _full_year(year: Ints, place: tuple[int, int]) -> Ints:
-    return np.where(year < 69, 2000, 1900) + year if place[1] - place[0] == 2 else year
+    return with_century(year) if place[1] - place[0] == 2 else year
+
+
+def with_century(year: Ints) -> Ints:
+    """Two digits are a year from 1945 to 2044. Readings lie in the past, so C's 1969 to 2068 would not do."""
+    return np.where(year < 45, 2000, 1900) + year
 
 
 def week_days(year: Ints, week: Ints) -> Ints:

@@ -57,7 +57,7 @@ def test_the_zone_says_what_an_abbreviation_means():
 
 
 @given(
-    st.datetimes(datetime(1970, 1, 1), datetime(2060, 1, 1)),
+    st.datetimes(datetime(1945, 1, 1), datetime(2044, 12, 31)),
     st.sampled_from(["%d %b %Y %H:%M:%S.%f", "%B %d, %Y %I:%M:%S.%f %p", "%d.%m.%y %H:%M:%S,%f"]),
 )
 def test_spelled_times_come_back(time, pattern):

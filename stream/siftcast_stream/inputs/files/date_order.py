@@ -33,6 +33,7 @@ def find_order(stamps: Stamps, column: Column, lines: Ints) -> Order | None:
         best = [order for order in best if coverage[order] >= 0.6 * fullest]
     best = [order for order in best if order in usual] or best
     if len(best) == 1:
+        _refuse_swapped(stamps, best[0], column, lines)
         return best[0]
     unequal = np.flatnonzero(np.any([days[order] != days[best[0]] for order in best], axis=0))
     if not len(unequal):
@@ -82,6 +83,28 @@ def _refuse_mixed(
             f"the dates mix day-first and month-first, as {first} and {second} do: mend them, or keep one "
             "kind with --set input.date_order=dmy or mdy"
         )
+
+
+def _refuse_swapped(stamps: Stamps, order: Order, column: Column, lines: Ints) -> None:
+    """A spreadsheet set to the other order swaps the dates that it can, and leaves the others as text."""
+    if order == "ymd":
+        return
+    rows = np.flatnonzero(stamps.days[order] != NO_DAY)
+    days, other = stamps.days[order][rows], stamps.days["mdy" if order == "dmy" else "dmy"][rows]
+    mended = np.where(other == NO_DAY, days, other)
+    if np.any(other == NO_DAY) and _turns(days) > 4 * _turns(mended) + 1:
+        row = int(rows[np.argmax(days != mended)])
+        raise InputError(
+            f"line {lines[row]}: day and month seem swapped in {quote(column.pick([row])[0].strip())} "
+            "and in the other dates that allow it, as a spreadsheet does: mend them, or give "
+            f"--set input.date_order={order}"
+        )
+
+
+def _turns(days: Ints) -> int:
+    """Return how often the dates go against their usual direction."""
+    moves = np.diff(days)
+    return int(min(np.sum(moves < 0), np.sum(moves > 0)))
 
 
 def _coverage(stamps: Stamps, order: Order) -> float:

@@ -18,7 +18,7 @@ def find_records(value: Any, depth: int = 0) -> list[Any]:
     if not isinstance(value, dict) or depth > DEEPEST:
         return []
     lists = {key: item for key, item in value.items() if isinstance(item, list)}
-    if records := _by_time(value) or _by_column(value) or _headed(lists):
+    if records := _by_time(value) or _by_column(value) or _by_row(value) or _headed(lists):
         return records
     found = [find_records(item, depth + 1) for key, item in value.items() if key not in EXTRAS]
     if len(lists) > 1 and len({len(item) for item in lists.values()}) == 1 and not any(found):
@@ -62,6 +62,8 @@ def _unnested(groups: list[Any]) -> list[Any]:
 def _as_point(point: Any) -> Any:
     if isinstance(point, list) and len(point) == 2 and _is_time(point[0]):
         return {"time": point[0], "value": point[1]}
+    if isinstance(point, list) and len(point) == 2 and _is_time(point[1]):
+        return {"time": point[1], "value": point[0]}
     return as_object(point)
 
 
@@ -88,6 +90,12 @@ def _by_column(value: dict[str, Any]) -> list[Any]:
         for key, cell in cells.items():
             rows.setdefault(key, {"time": key} if timed else {})[name] = cell
     return list(rows.values())
+
+
+def _by_row(value: dict[str, Any]) -> list[Any]:
+    """`{"0": {"time": time, "load": 1.5}, ...}`."""
+    numbered = len(value) > 1 and all(key.isdigit() and _has_time(item) for key, item in value.items())
+    return list(value.values()) if numbered else []
 
 
 def _headed(lists: dict[str, list[Any]]) -> list[Any]:

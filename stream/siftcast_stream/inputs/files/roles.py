@@ -86,11 +86,18 @@ def _only_value(free: list[Column], sheet: Sheet, time: TimeColumns) -> Column:
     numeric = [column for column in free if column.kind == Kind.NUMBER]
     numeric = numeric or [column for column in free if Kind.NUMBER in map(kind_of, column.sample)]
     candidates = [column for column in numeric if not _is_bookkeeping(column)] or numeric
+    if len(candidates) > 1 and _is_row_label(candidates[0], sheet):
+        del candidates[0]
     by_name = [column for column in free if column.words == ["value"]]
     if len(by_name) == 1 and (by_name[0] in numeric or by_name[0].kind == Kind.EMPTY or not numeric):
         return by_name[0]
     empty = [column for column in free if column.kind == Kind.EMPTY]
     if len(candidates := candidates or (empty if len(free) == 1 else [])) == 1:
+        if time.form == "order" and len(sheet.columns) > 1 and _looks_counted(candidates[0]):
+            raise InputError(
+                f"the only numbers, in {quote(candidates[0].name)}, look like times since 1970: "
+                "if they are the values, name that column with --value"
+            )
         return candidates[0]
     if candidates:
         raise InputError(
@@ -115,3 +122,14 @@ def _is_bookkeeping(column: Column) -> bool:
         return False
     counts = bool(np.all(moves % 1 == 0) and np.mean(moves == 1) >= 0.8) if len(moves) else True
     return counts or column.words[-1:] == ["id"]
+
+
+def _is_row_label(column: Column, sheet: Sheet) -> bool:
+    """Whether it is what is left of a data frame's row numbers after filtering or sorting."""
+    nameless = [other for other in sheet.columns if means_index(other.words)]
+    cells = list(islice(column, 200))
+    return nameless == [column] == sheet.columns[:1] and len(set(filter(str.isdigit, cells))) == len(cells)
+
+
+def _looks_counted(column: Column) -> bool:
+    return all(re.fullmatch(r"1\d{9}(?:\d{3}){0,3}", cell) for cell in column.sample) and bool(column.sample)

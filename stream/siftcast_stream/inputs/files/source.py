@@ -31,6 +31,7 @@ _FOREIGN = {
     b"<?xml": "XML: export it as CSV",
     b"<!DOCTYPE": "a web page, not a table",
     b"<!doctype": "a web page, not a table",
+    b"ARROW1": "a Feather or Arrow file: save it as Parquet",
     b"<html": "a web page, not a table",
 }
 ZIP, PARQUET = b"PK\x03\x04", b"PAR1"

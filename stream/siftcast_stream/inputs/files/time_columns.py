@@ -10,7 +10,7 @@ import numpy as np
 
 from siftcast.errors import InputError
 from siftcast_stream.inputs.files.sheet import Column, Kind, Sheet, listing, most
-from siftcast_stream.inputs.files.time_of_day import find_time_of_day, half_of
+from siftcast_stream.inputs.files.time_of_day import find_finer, find_time_of_day, half_of, is_finer, is_hhmm
 from siftcast_stream.inputs.files.values import rough_numbers
 from siftcast_stream.inputs.files.vocabulary import (
     means_index,
@@ -41,6 +41,8 @@ class TimeColumns:
     main: str | None = None
     within_day: str | None = None
     """A clock time, or the number of a period, beside a date."""
+    finer: tuple[str, ...] = ()
+    """Minutes, seconds and so on, beyond that."""
     parts: dict[str, str] = field(default_factory=dict)
     zone: str | None = None
     """A column of offsets, or of names such as EST."""
@@ -49,7 +51,7 @@ class TimeColumns:
 
     @property
     def names(self) -> list[str]:
-        names = (self.main, *self.parts.values(), self.within_day, self.half, self.zone)
+        names = (self.main, *self.parts.values(), self.within_day, *self.finer, self.half, self.zone)
         return [name for name in names if name]
 
 
@@ -82,7 +84,7 @@ def _unasked(sheet: Sheet, free: list[Column], taken: list[Column], settings: In
     if dated and (any(not time_part(column.words) for column in dated) or len(parts) < 2):
         main = _own_time(sheet, dated, taken) or max(dated, key=_merit)
         within = _within_day(main, forms[main], free)
-        return TimeColumns(forms[main], main.name, within.name if within else None)
+        return _dated(forms[main], main, within, free)
     if "year" in parts and not {"month", "yearday", "quarter", "week"}.isdisjoint(parts):
         clock = None if "hour" in parts else next((c.name for c in free if c.kind == Kind.CLOCK), None)
         return TimeColumns("parts", within_day=clock, parts=parts)
@@ -117,6 +119,8 @@ def _own_time(sheet: Sheet, dated: list[Column], taken: list[Column]) -> Column 
 
 def _named(columns: list[Column], free: list[Column], settings: InputSettings) -> TimeColumns:
     parts = _parts(columns)
+    if len(columns) > 2 and columns[0].kind == Kind.DATE and all(map(is_finer, columns[2:])):
+        return TimeColumns("spelled", columns[0].name, columns[1].name, tuple(c.name for c in columns[2:]))
     if len(columns) > 2 or set(parts) in _YEAR_AND_PERIOD:
         rest = [column for column in columns if column.name not in parts.values()]
         if "year" in parts and len(rest) <= 1 and all(column.kind == Kind.CLOCK for column in rest):
@@ -136,7 +140,13 @@ def _named(columns: list[Column], free: list[Column], settings: InputSettings) -
     if form is None or (len(columns) == 2 and form in ("order", "clock")):
         raise _unknown_spelling(main)
     within = columns[1] if len(columns) == 2 else _within_day(main, form, free)
-    return TimeColumns(form, main.name, within.name if within else None)
+    return _dated(form, main, within, free if len(columns) == 1 else [])
+
+
+def _dated(form: Form, main: Column, within: Column | None, free: list[Column]) -> TimeColumns:
+    if within is None:
+        return TimeColumns(form, main.name)
+    return TimeColumns(form, main.name, within.name, tuple(c.name for c in find_finer([main, within], free)))
 
 
 def _unknown_spelling(column: Column) -> InputError:
@@ -246,6 +256,13 @@ def _parts(columns: list[Column]) -> dict[str, str]:
         part = "minute" if column.words == ["mm"] and "hour" in parts else time_part(column.words)
         if part and (_is_part(column) or (part == "quarter" and all(map(QUARTER.fullmatch, column.sample)))):
             parts.setdefault(part, column.name)
+    for column in columns:  # vaguer names count only beside the parts that they complete
+        if column.kind == Kind.NUMBER and column.words in (["date"], ["time"], ["hhmm"]) and "year" in parts:
+            numbers = rough_numbers(column.sample)
+            if column.words == ["date"] and "month" in parts and numbers.max() <= 31:
+                parts.setdefault("day", column.name)
+            elif not {"day", "yearday"}.isdisjoint(parts) and is_hhmm(numbers):
+                parts.setdefault("hour", column.name)
     for coarse in ("quarter", "week"):  # beside anything finer they only repeat it
         if set(parts) not in _YEAR_AND_PERIOD:
             parts.pop(coarse, None)

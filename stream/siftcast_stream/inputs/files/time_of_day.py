@@ -19,6 +19,11 @@ from siftcast_stream.inputs.stamps import NO_DAY, NONE, read_stamps
 
 _HOURS = re.compile(r"([012]?\d) ?h? ?[-\u2013] ?[012]?\d ?h?")
 """An interval of whole hours, such as `07-08`."""
+_FINER: dict[str | None, tuple[int, int]] = {
+    "minute": (MINUTE, 60),
+    "second": (SECOND, 60),
+    "millisecond": (1000, 1000),
+}
 _PERIODS_A_DAY = (24, 48, 96, 144, 288, 1440)
 
 
@@ -48,6 +53,40 @@ def _tells_apart(period: Column, dates: list[str]) -> bool:
     numbers = rough_numbers(period.sample)
     whole = not (numbers % 1).any() or means_time(period.words)
     return whole and (len(dates) <= 3 or len(set(zip(dates, cells, strict=True))) > 1.5 * len(set(dates)))
+
+
+def find_finer(known: list[Column], columns: list[Column]) -> list[Column]:
+    """Return the minutes, seconds and so on that tell apart the rows of one date and time of day."""
+    finer = list[Column]()
+    if any(column.words == ["max"] for column in columns):  # then `min` is no minute
+        columns = [column for column in columns if column.words != ["min"]]
+    for column in columns:
+        if column not in known and is_finer(column):
+            before, after = (
+                len(set(islice(zip(*known, *finer, *more, strict=True), 5000))) for more in ([], [column])
+            )
+            finer += [column] * (after > 1.5 * before)
+    return finer
+
+
+def is_finer(column: Column) -> bool:
+    if not column.sample or not all(cell.isascii() and cell.isdigit() for cell in column.sample):
+        return False
+    seen = set(rough_numbers(column.sample).tolist())
+    if (part := time_part(column.words)) in _FINER:
+        return max(seen, default=0) < _FINER[part][1]
+    return "interval" in column.words and any(seen == set(range(1, count + 1)) for count in (2, 4, 6, 12))
+
+
+def add_finer(wall: Ints, numbers: Floats, column: Column) -> Ints:
+    """Add minutes, seconds or milliseconds, or else the intervals of an hour, which count from 1."""
+    if (part := time_part(column.words)) in _FINER:
+        size, limit = _FINER[part]
+    else:
+        limit = int(rough_numbers(column.sample).max())
+        size, numbers = HOUR // limit, numbers - 1
+    good = (wall != NONE) & (numbers >= 0) & (numbers < limit)
+    return np.where(good, wall + whole(np.where(good, numbers, 0) * size), NONE)
 
 
 def holds_numbers(column: Column) -> bool:
@@ -95,6 +134,14 @@ def add_number(
     short, long = good & (end > start), good & (end < start)
     by_clock = (numbers[short] - first >= count - count // 24).any() or (long.any() and top <= count)
     return Walls(np.where(good, midnight + within, NONE), unzoned if by_clock else start), note
+
+
+def is_hhmm(numbers: Floats) -> bool:
+    """Whether they are clock times like 1330."""
+    known = numbers[~np.isnan(numbers)]
+    return bool(
+        len(known) and 100 <= known.max() <= 2400 and (known % 100 < 60).all() and np.median(known) >= 100
+    )
 
 
 def _as_clock(numbers: Floats, seen: Floats) -> Ints | None:

@@ -12,17 +12,31 @@ from siftcast.step import DAY, HOUR, MINUTE, SECOND
 from siftcast_stream.inputs.files.date_order import check_years, describe_order, find_order, has_open_order
 from siftcast_stream.inputs.files.sheet import Column, Kind, Sheet
 from siftcast_stream.inputs.files.time_columns import QUARTER, TimeColumns
-from siftcast_stream.inputs.files.time_of_day import add_clock, add_number, holds_numbers, in_half
+from siftcast_stream.inputs.files.time_of_day import (
+    add_clock,
+    add_finer,
+    add_number,
+    holds_numbers,
+    in_half,
+    is_hhmm,
+)
 from siftcast_stream.inputs.files.values import NumberReader
+from siftcast_stream.inputs.files.vocabulary import time_part
 from siftcast_stream.inputs.files.walls import Walls, whole
 from siftcast_stream.inputs.files.zones import apply_zones, offset_in_name, regions_of
 from siftcast_stream.inputs.numbers import quote
 from siftcast_stream.inputs.spellings import MONTHS
-from siftcast_stream.inputs.stamps import NO_DAY, NONE, civil_days, read_stamps, week_days
+from siftcast_stream.inputs.stamps import NO_DAY, NONE, civil_days, read_stamps, week_days, with_century
 from siftcast_stream.inputs.times import EARLIEST, LATEST, NANOSECONDS, epoch_unit, parse_time, respell
 from siftcast_stream.settings.input import InputSettings
 
 _SERIAL_1970 = 25_569
+_CLOCK_PARTS = (
+    ("hour", HOUR, 24),
+    ("minute", MINUTE, 60),
+    ("second", SECOND, 60),
+    ("millisecond", 1000, 999),
+)
 _COUNT = re.compile(r"1\d{9}(?:\d{3}){0,3}(?:\.\d+)?")
 _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d.*")
 
@@ -60,6 +74,10 @@ class Timeline:
             self._read_strays(walls, named[self.columns.names[0]])
         if self.columns.within_day:
             walls = self._add_time_of_day(walls, named[self.columns.within_day], sheet)
+        for name in self.columns.finer:
+            if self._live and not time_part(named[name].words):
+                raise _needs_whole_file(name)
+            walls = Walls(add_finer(walls.wall, self._numbers(named[name], sheet), named[name]), walls.offset)
         if self.columns.half:
             walls = Walls(in_half(walls.wall, named[self.columns.half]), walls.offset)
         walls.wall[(walls.wall < EARLIEST) | (walls.wall >= LATEST)] = NONE
@@ -127,7 +145,7 @@ class Timeline:
         year, month, day = (
             whole(parts.get(part, ones)).clip(-1, 10_000) for part in ("year", "month", "day")
         )
-        year = np.where((year >= 0) & (year < 100), year + np.where(year < 69, 2000, 1900), year)
+        year = np.where((year >= 0) & (year < 100), with_century(year), year)
         if "quarter" in parts:
             month = 3 * whole(parts["quarter"]).clip(0, 5) - 2
         days = civil_days(year, month, day)
@@ -140,7 +158,9 @@ class Timeline:
                 np.where((parts["yearday"] >= 1) & (parts["yearday"] < 367), parts["yearday"] - 1, np.nan)
                 * DAY
             )
-        for part, size, most in (("hour", HOUR, 24), ("minute", MINUTE, 60), ("second", SECOND, 60)):
+        if "hour" in parts and "minute" not in parts and is_hhmm(parts["hour"]):
+            parts["hour"], parts["minute"] = np.divmod(parts["hour"], 100)
+        for part, size, most in _CLOCK_PARTS:
             if part in parts:
                 within += np.where((parts[part] >= 0) & (parts[part] <= most), parts[part], np.nan) * size
         return np.where((days == NO_DAY) | np.isnan(within), NONE, days * DAY + whole(within))
@@ -160,14 +180,16 @@ class Timeline:
         if not holds_numbers(column):
             return add_clock(midnight, column, self._zone)
         if self._live:
-            raise InputError(
-                f"only a whole file shows what the numbers in {quote(column.name)} count: name the file"
-            )
+            raise _needs_whole_file(column.name)
         ends = self._settings.stamps == "end"
         walls, note = add_number(midnight, self._numbers(column, sheet), column, self._zone, ends=ends)
         if note:
             self.notes[note] = None
         return walls
+
+
+def _needs_whole_file(name: str) -> InputError:
+    return InputError(f"only a whole file shows what the numbers in {quote(name)} count: name the file")
 
 
 def _named_part(part: str, cell: str) -> float:

@@ -25,6 +25,7 @@ _PARTS = {
     "hour": _words("hour hr hh stunde hora heure ora uur"),
     "minute": _words("minute min mn minuto minuut"),
     "second": _words("second sec sekunde"),
+    "millisecond": _words("millisecond milliseconds millis msec"),
 }
 _SERIES = _words("series entity unique sensor device meter station site host metric symbol ticker")
 _LABEL = _SERIES | _words("tag node channel location logger")  # alone, these name other things too

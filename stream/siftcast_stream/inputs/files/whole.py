@@ -56,7 +56,8 @@ def whole_table(sheet: Sheet, settings: InputSettings, zone: ZoneInfo, step_of: 
     readers = number_readers(roles, settings)
     numbers, bad_cells = read_numbers(sheet, roles, readers)
     valued, dated = has_value(roles, numbers), walls.wall != NONE
-    roles, codes, labels = find_series(sheet, roles, settings, walls.wall, dated & valued)
+    roughly = np.where(walls.offset == NONE, walls.wall, walls.wall - walls.offset)
+    roles, codes, labels = find_series(sheet, roles, settings, roughly, dated & valued)
     nameless = dated & unnamed(roles, codes, labels)
     placed = dated & ~nameless
 

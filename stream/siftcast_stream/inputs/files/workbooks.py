@@ -1,6 +1,7 @@
 """Parquet files and Excel workbooks, which need the extra `tables`."""
 
 import io
+import re
 import warnings
 from collections.abc import Iterator
 from datetime import datetime, time, timedelta
@@ -17,6 +18,20 @@ from siftcast_stream.inputs.files.stacking import unique_names
 from siftcast_stream.inputs.numbers import quote
 
 _BATCH = 8192
+_PERIODS = {
+    frequency: start
+    for frequencies, start in {
+        "Y-DEC A-DEC": ("Y", 1, 0),
+        "Q-DEC": ("M", 3, 0),
+        "M": ("M", 1, 0),
+        "W-SUN": ("D", 7, -10),
+        "D": ("D", 1, 0),
+        "h H": ("h", 1, 0),
+        "min T": ("m", 1, 0),
+    }.items()
+    for frequency in frequencies.split()
+}
+"""Period n starts n * length + shift of these NumPy units after 1970."""
 
 
 def _library(name: str, what: str) -> Any:
@@ -39,9 +54,12 @@ def parquet_sheet(data: bytes) -> Sheet:
             ]
             table = table.select(fields)
             columns = columns or [Column(name) for name in unique_names(table.column_names)]
-            for column, values in zip(columns, table.columns, strict=True):
-                column.extend(_texts(arrow, values))
-    except (arrow.ArrowException, OSError, ValueError) as error:
+            for column, field, values in zip(columns, table.schema, table.columns, strict=True):
+                frequency = _period_frequency(field)
+                column.extend(
+                    _texts(arrow, values) if frequency is None else _periods(arrow, values, frequency)
+                )
+    except (arrow.ArrowException, OSError, ValueError, OverflowError) as error:
         raise InputError(f"it is a damaged Parquet file ({' '.join(str(error).split())})") from None
     return Sheet(columns, np.arange(1, 1 + (len(columns[0]) if columns else 0)))
 
@@ -51,6 +69,28 @@ def _texts(arrow: Any, values: Any) -> list[str]:
         return list(values.cast(arrow.string()).fill_null("").to_pylist())
     except arrow.ArrowException:  # bytes that are no text
         return [""] * len(values)
+
+
+def _period_frequency(field: Any) -> str | None:
+    """pandas stores a period as a bare count with a note, which becomes a type once pandas is imported."""
+    if getattr(field.type, "extension_name", None) == "pandas.period":
+        return str(field.type.freq)
+    notes = field.metadata or {}
+    if notes.get(b"ARROW:extension:name") != b"pandas.period":
+        return None
+    found = re.search(rb'"freq": *"([\w-]+)"', notes.get(b"ARROW:extension:metadata", b""))
+    return found[1].decode() if found else ""
+
+
+def _periods(arrow: Any, values: Any, frequency: str) -> list[str]:
+    if frequency not in _PERIODS:
+        return [f"a period of {frequency}"] * len(values)
+    unit, length, shift = _PERIODS[frequency]
+    counts = values.cast(arrow.int64()).to_pylist()
+    starts = np.array(
+        [None if n is None else n * length + shift for n in counts], dtype=f"datetime64[{unit}]"
+    )
+    return [str(start) for start in starts.astype("datetime64[s]")]
 
 
 def workbook_rows(data: bytes, wanted: str | None) -> Iterator[Rows]:

@@ -237,3 +237,25 @@ def test_merged_cells_hold_for_the_rows_below(read):
     rows = ["a,2024-01-01,00:00", ",,12:00", ",2024-01-02,00:00", ",,12:00", "b,2024-01-01,00:00", ",,12:00"]
     result = read("site,date,time,load\n" + "".join(f"{row},{n}\n" for n, row in enumerate(rows)))
     assert (result.steps, result.values) == ({"a": "PT12H", "b": "PT12H"}, [0, 4, 1, 5, 2, 3])
+
+
+def test_row_numbers_left_by_a_filter_are_no_value(read):
+    assert read(",date,load\n7,2024-01-01,1\n3,2024-01-02,2\n12,2024-01-03,3\n").values == [1, 2, 3]
+
+
+def test_counted_times_are_not_forecast_unasked(read):
+    with pytest.raises(InputError, match="look like times"):
+        read("".join(f"cpu idle={n} 171011520{n}000000000\n" for n in range(5)))
+
+
+@pytest.mark.parametrize(
+    "document",
+    [
+        {str(n): {"time": 1710115200 + n, "load": n} for n in range(3)},
+        [{"target": "cpu", "datapoints": [[n, 1710115200 + n] for n in range(3)]}],
+    ],
+    ids=["numbered rows", "value before time"],
+)
+def test_more_layouts_of_json(read, document):
+    result = read(json.dumps(document))
+    assert (result.values, result.times[0]) == ([0, 1, 2], "2024-03-11 00:00")

@@ -112,6 +112,22 @@ def test_parquet(read):
     assert_clean(read(data.getvalue(), zone="Asia/Tokyo"))
 
 
+@pytest.mark.parametrize(
+    ("frequency", "first", "start"),
+    [("D", 17532, "2018-01-01"), ("M", 577, "2018-02-01"), ("W-SUN", 2506, "2018-01-01")],
+)
+def test_periods_in_parquet(read, frequency, first, start):
+    arrow, parquet = pytest.importorskip("pyarrow"), pytest.importorskip("pyarrow.parquet")
+    notes = {
+        "ARROW:extension:name": "pandas.period",
+        "ARROW:extension:metadata": json.dumps({"freq": frequency}),
+    }
+    schema = arrow.schema([arrow.field("date", "int64", metadata=notes), ("load", "int64")])
+    file = io.BytesIO()
+    parquet.write_table(arrow.table([[first, first + 1], [5, 6]], schema=schema), file)
+    assert read(file.getvalue()).times[0] == f"{start} 00:00"
+
+
 def test_a_workbook_is_read_from_the_sheet_with_a_table(read):
     rows = [("Date", "Time", "kW"), *((when.date(), when.time(), value) for when, value in ROWS)]
     assert_clean(read(workbook(Notes=[["About this file"]], Data=[["Title"], [], *rows])))

@@ -169,3 +169,42 @@ def test_a_time_in_an_unknown_zone_is_a_bad_row(read):
 def test_times_in_utc_stay_so_beside_a_column_of_zones(read, header):
     result = read(table(["2024-01-01 00:00,EST", "2024-01-01 01:00,EST"], header), zone="Asia/Tokyo")
     assert result.times[0] == "2024-01-01 00:00"
+
+
+@pytest.mark.parametrize(
+    ("header", "spell"),
+    [
+        ("date,hour,minute", "{0:%Y-%m-%d,%H,%M}"),
+        ("date,delivery hour,delivery interval", "{0:%Y-%m-%d},{1},{2}"),
+        ("year,doy,time", "{0:%Y,%j,%H%M}"),
+        ("year,month,date,hour", "{0:%Y,%m,%d,%H%M}"),
+    ],
+)
+@pytest.mark.parametrize("named", [False, True])
+def test_a_time_in_three_or_more_columns(read, header, spell, named):
+    times = span(datetime(2024, 3, 1), 192, minutes=15)
+    content = table((spell.format(time, time.hour + 1, time.minute // 15 + 1) for time in times), header)
+    assert read(content, time=header.split(",") * named).times == [str(time)[:16] for time in times]
+
+
+def test_milliseconds_in_a_column_of_their_own(read):
+    rows = (f"2024-03-01,10:00:0{second},{part}" for second in range(3) for part in (0, 250, 500, 750))
+    assert read(table(rows, "date,time,millisecond")).steps == {"load": "PT0.25S"}
+
+
+def test_years_of_two_digits_lie_in_the_past(read):
+    result = read(table(["Nov-68", "Dec-68", "Jan-69"]))
+    assert [time[:7] for time in result.times] == ["1968-11", "1968-12", "1969-01"]
+
+
+def test_dates_that_a_spreadsheet_swapped_are_refused(read):
+    days = span(datetime(2024, 3, 1), 90, days=1)
+    with pytest.raises(InputError, match="line 2: day and month seem swapped"):
+        read(table(f"{day:%m/%d/%Y}" if day.day < 13 else f"{day:%d/%m/%Y}" for day in days))
+    assert len(read(table(sorted(f"{day:%d/%m/%Y}" for day in days))).readings) == 90
+
+
+def test_labels_are_found_across_a_repeated_hour(read):
+    times = ["01:00+02:00", "02:00+02:00", "02:00+01:00", "03:00+01:00"]
+    result = read(table((f"2023-10-29T{time},{room}" for time in times for room in "ab"), "time,room"))
+    assert result.steps == {"a": "PT1H", "b": "PT1H"}
