@@ -7,7 +7,7 @@ from itertools import islice
 import numpy as np
 
 from siftcast.errors import InputError
-from siftcast_stream.inputs.files.sheet import Column, Kind, Sheet, kind_of, listing
+from siftcast_stream.inputs.files.sheet import Column, Kind, Sheet, kind_of, listing, words_of
 from siftcast_stream.inputs.files.time_columns import TimeColumns, find_time
 from siftcast_stream.inputs.files.values import rough_numbers
 from siftcast_stream.inputs.files.vocabulary import (
@@ -68,7 +68,8 @@ def _names(columns: list[Column]) -> tuple[str, ...]:
 
 
 def _names_series(column: Column, *, timed: bool) -> bool:
-    if not means_series(column.words) or column.kind == Kind.EMPTY:
+    inner = words_of(column.name.rpartition(".")[2])  # a nested key, such as `tags.host`
+    if not (means_series(column.words) or means_series(inner)) or column.kind == Kind.EMPTY:
         return False
     if column.kind == Kind.NUMBER:  # a `meter` or a `sensor` may be the reading itself
         whole = all(cell.isalnum() for cell in column.sample)

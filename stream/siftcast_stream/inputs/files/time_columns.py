@@ -233,7 +233,8 @@ def _merit(column: Column) -> tuple[int, ...]:
     zoned = bool(spelling and spelling.has_zone) or offset_in_name(column.name) != NONE
     ends = not {"end", "ending", "stop", "to", "bis", "ende"}.isdisjoint(column.words)
     return (
-        not mentions_side_time(column.words) and (distinct > 1 or means_time(column.words)),
+        not mentions_side_time(column.words)
+        and (distinct > 1 or len(column) < 10 or means_time(column.words)),
         round(np.log(distinct) / np.log(1.5)) if distinct < 0.9 * min(len(column), 5000) else 99,
         zoned,
         not ends,

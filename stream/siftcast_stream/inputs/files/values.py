@@ -191,4 +191,5 @@ def _proven_mark(cells: Iterable[str]) -> Mark | None:
 
 def rough_numbers(cells: Iterable[str]) -> Floats:
     """Return the numbers among some cells, to judge a column by their size."""
-    return np.array([_either(numeral) for numeral in map(split_number, cells) if numeral], dtype=np.float64)
+    numbers = [_either(numeral) for numeral in map(split_number, cells) if numeral]
+    return np.array(numbers, dtype=np.float64).clip(-1e300, 1e300)

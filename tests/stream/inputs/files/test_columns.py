@@ -259,3 +259,14 @@ def test_counted_times_are_not_forecast_unasked(read):
 def test_more_layouts_of_json(read, document):
     result = read(json.dumps(document))
     assert (result.values, result.times[0]) == ([0, 1, 2], "2024-03-11 00:00")
+
+
+def test_one_record_shows_its_time_and_a_nested_series(read):
+    record = {"created": "2024-02-02", "measured": "2024-01-01", "tags": {"host": "a"}, "load": 1}
+    result = read(json.dumps(record), step="1h")
+    assert (list(result.steps), result.times) == (["a"], ["2024-01-01 00:00"])
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_number_too_large_for_a_float_does_no_harm_in_another_column(read):
+    assert read(daily("id,load", "1,5", "1e999,6", "3,7")).values == [5, 6, 7]
