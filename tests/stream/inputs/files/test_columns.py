@@ -270,3 +270,7 @@ def test_one_record_shows_its_time_and_a_nested_series(read):
 @pytest.mark.filterwarnings("error")
 def test_a_number_too_large_for_a_float_does_no_harm_in_another_column(read):
     assert read(daily("id,load", "1,5", "1e999,6", "3,7")).values == [5, 6, 7]
+
+
+def test_a_quality_flag_is_not_offered_as_a_series(read):
+    assert "--series" not in read(daily("load,status", *["1,ok", "2,estimated"] * 3)).table.summary()
