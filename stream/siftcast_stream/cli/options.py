@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 __all__ = [
     *("Brokers", "Config", "Covariate", "Events", "File", "FutureCovariate", "Horizon", "Missing", "Model"),
     *("SeriesColumn", "Sets", "StateUrl", "StepSize", "Time", "Timezone", "Value"),
-    *("open_table", "say", "settings_from"),
+    *("open_table", "settings_from"),
 ]
 
 FLAGS = {
