@@ -10,6 +10,7 @@ from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer
 from kafka.errors import KafkaError, TopicAlreadyExistsError
 
 from siftcast.errors import SettingsError, SiftcastError
+from siftcast_stream.kafka.decoding import repair_decoding
 from siftcast_stream.settings.duration import seconds
 from siftcast_stream.settings.kafka import KafkaSettings
 
@@ -29,6 +30,7 @@ def open_consumer(settings: KafkaSettings, **options: Any) -> KafkaConsumer:
         "allow_auto_create_topics": False,
         "metrics_enabled": False,
     }
+    repair_decoding()
     return _connect(KafkaConsumer, settings, defaults | options)
 
 

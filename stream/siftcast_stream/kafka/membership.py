@@ -85,8 +85,9 @@ class Membership:
         yield from self._ask(partition)
         return (yield from self._ask(partition))
 
-    def hold(self) -> None:
-        self._consumer.pause(*self._consumer.assignment())
+    def hold(self, partition: TopicPartition | None = None) -> None:
+        """Stop reading one partition, or all."""
+        self._consumer.pause(*(key for key in self._consumer.assignment() if partition in (None, key)))
 
     def read_from(self, partition: TopicPartition, offset: int) -> None:
         self._consumer.seek(partition, offset)

@@ -15,6 +15,7 @@ from kafka.errors import KafkaError, MessageSizeTooLargeError, OffsetOutOfRangeE
 
 from siftcast_stream.inputs.feeds import FeedParser
 from siftcast_stream.kafka.clients import BrokerError, describe, open_admin
+from siftcast_stream.kafka.decoding import DamagedBatchError
 from siftcast_stream.kafka.extent import Extent
 from siftcast_stream.kafka.membership import Membership, Term
 from siftcast_stream.kafka.outbox import DEFAULT_LIMIT, SMALLEST_LIMIT, Outbox
@@ -82,6 +83,8 @@ class Worker:
                 self._monitor.beat()
                 try:
                     self._step()
+                except DamagedBatchError as error:
+                    self._set_aside(error)
                 except (KafkaError, BrokerError, TransactionError) as error:
                     self._start_over(error)
             self._monitor.set_ready(False)
@@ -213,6 +216,17 @@ class Worker:
         self._monitor.set_ready(False)
         self._held |= self._active
         self._term, self._active, self._pending = None, {}, {}
+
+    def _set_aside(self, error: DamagedBatchError) -> None:
+        """The other partitions go on. This one is tried again in the next term."""
+        self._membership.hold(error.key)
+        kind = "input_damaged"
+        log.error(
+            "the batch at offset %d is damaged: repair the broker's log, or move the group's offset past it",
+            error.offset,
+            extra={"topic": error.key.topic, "partition": error.key.partition, "problem": kind},
+        )
+        self._monitor.problem(kind)
 
     def _start_over(self, error: Exception) -> None:
         if _HOPELESS.search(f"{error!r}"):

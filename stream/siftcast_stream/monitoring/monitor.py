@@ -20,6 +20,7 @@ log = logging.getLogger(__name__)
 
 PROBLEMS = (
     "broker",
+    "input_damaged",
     "input_lost",
     "offsets_lost",
     "partitions_changed",

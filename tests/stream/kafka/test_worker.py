@@ -7,8 +7,10 @@ import socket
 import subprocess
 import sys
 import urllib.request
+from contextlib import closing
 
 import pytest
+from kafka import KafkaProducer
 
 from tests.servers import free_port, wait_until
 from tests.stream.kafka.rig import PATIENCE, QUICK, flags, reading, siftcast, stamp, value
@@ -74,6 +76,38 @@ def test_bad_records_are_rejected_with_their_place_and_the_rest_goes_on(make_rig
     assert base64.b64decode(rejected[0]["data"]) == b"\xff{"
     assert rejected[2]["size"] == len(huge)
     assert rig.origins() == {"a": [stamp(0), stamp(1)]}
+
+
+def test_a_header_name_that_is_not_utf8_stops_nothing(make_rig, kafka):
+    class Latin1(str):
+        def encode(self, *_):
+            return super().encode("latin-1")
+
+    rig = make_rig()
+    with closing(KafkaProducer(bootstrap_servers=kafka.address, linger_ms=1000)) as producer:
+        for index, name in enumerate(["plain", Latin1("Küche"), "plain"]):
+            key, value = reading("a", index)
+            producer.send(rig.input, value, key, headers=[(name, b"x")])
+        producer.flush()
+    worker = rig.start()
+    rig.catch_up()
+    assert (rig.origins(), worker.problems()) == ({"a": [stamp(index) for index in range(3)]}, set())
+
+
+def test_a_damaged_batch_blocks_only_its_own_partition(make_rig, kafka):
+    rig = make_rig(2)
+    for index in range(3):
+        rig.feed("ab", index, index + 1)
+    (segment,) = (kafka.folder / "data" / f"{rig.input}-0").glob("*.log")
+    with segment.open("r+b") as log:
+        log.seek(segment.read_bytes().index(stamp(1).encode()))
+        log.write(b"?")
+    worker = rig.start()
+    assert worker.logged("the batch at offset 1 is damaged")["partition"] == 0
+    rig.feed("ab", 3, 5)
+    wait_until(lambda: rig.committed() == [1, 5], PATIENCE, "the sound partition to go on")
+    assert worker.stop() == 0
+    assert rig.origins() == {"a": [stamp(0)], "b": [stamp(index) for index in range(5)]}
 
 
 def test_a_forecast_too_large_for_its_topic_is_rejected_and_wedges_nothing(make_rig, kafka, tmp_path):
