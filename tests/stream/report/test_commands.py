@@ -125,10 +125,10 @@ def test_decompose_passes_its_options_on_and_admits_to_hindsight(siftcast, hourl
 
 
 def test_decompose_writes_no_bridged_row_and_no_formula(siftcast, hourly):
-    names = ["=1+1", "+1", "-1", "@SUM(A1)", "a;=1", "a\n=1", "plain"]
+    names = ["=1+1", "+1", "-1", "@SUM(A1)", "a;=1", "a\n=1", "a\b=1"]
     result = siftcast("decompose", *hourly(dict.fromkeys(names, 40), without=range(10, 15)))
     _, *rows = csv.reader(io.StringIO(result.out))
-    assert {row[0] for row in rows} == {"'=1+1", "'+1", "'-1", "'@SUM(A1)", "a;'=1", "a\\n=1", "plain"}
+    assert {row[0] for row in rows} == {"'=1+1", "'+1", "'-1", "'@SUM(A1)", "a;'=1", "a =1", "a\\x08=1"}
     assert len(rows) == 35 * len(names)
     numbers = np.array([row[2:] for row in rows], dtype=float)
     np.testing.assert_allclose(numbers[:, 1:].sum(axis=1), numbers[:, 0])
