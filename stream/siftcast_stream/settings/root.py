@@ -85,7 +85,7 @@ class Settings(Section):
         """A hash of all that affects the engine's state or output."""
         chosen = self.model_dump(mode="json", include=_ENGINE_SECTIONS)
         chosen["input"] = self.input.model_dump(
-            mode="json", include={"counter", "stamps", "missing", "decimal"}
+            mode="json", include={"counter", "stamps", "missing", "decimal", "date_order", "time_format"}
         )
         chosen["ruled"] = [variant.model.model_dump(mode="json") for variant in self.variants()[1:]]
         return hashlib.sha256(json.dumps(chosen, sort_keys=True).encode()).hexdigest()[:16]

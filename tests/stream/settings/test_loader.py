@@ -188,6 +188,7 @@ def test_a_feed_needs_a_step_from_somewhere():
             (text, True)
             for text in ("model.horizon=2", "publish.every=2", "input.counter=true", "limits.series=2")
         ],
+        *[(text, True) for text in ("input.date_order=dmy", "input.time_format=%Y%j")],
         *[(text, False) for text in ("model.horizon=24", "http.port=1", "kafka.group=x", "state.password=x")],
     ],
 )
