@@ -3,6 +3,8 @@
 import math
 from dataclasses import dataclass
 
+import numpy as np
+
 from siftcast.arrays import Floats
 from siftcast.drift.settings import DriftSettings
 from siftcast.forecast import Event
@@ -39,7 +41,7 @@ class OutlierGuard(Saved):
     with jumps loses one reading to each jump that is much larger than those of its last thousand readings.
     """
 
-    saved = ("_count", "_peak", "_move", "_held", "_holds")
+    saved = ("_count", "_peak", "_move", "_held", "_holds", "_code")
 
     def __init__(self, settings: DriftSettings) -> None:
         self._threshold, self._min_deviation = settings.outlier_threshold, settings.min_deviation
@@ -48,6 +50,7 @@ class OutlierGuard(Saved):
         self._move = 0.0  # the mean change between readings
         self._held = 0.0  # the error of the newest reading, if it was held back
         self._holds = 0  # readings held back in a row
+        self._code: float | None = None  # the first of them, if it looks like an error code
 
     def screen(self, value: float, expected: float, deviation: float, past: Floats, gap: int) -> Verdict:
         """Judge a reading that follows `past`, against its forecast and that forecast's `deviation`."""
@@ -64,6 +67,8 @@ class OutlierGuard(Saved):
                 return self._hold(value, expected, deviation, 0.0)
             detail = f"the readings have moved from about {expected:.3g} to {value:.3g}: learning restarts"
             return Verdict(value, restart=True, event=Event("reset", detail, observed=value))
+        if value == self._code and 0 < self._holds < _FOREIGN_HOLDS:
+            return self._hold(value, expected, deviation, error)
         if young or gap:  # the forecast says little, so only the range of the past is a guide
             limit += float(past.max() - past.min()) * (_YOUNG_RANGES if young else 1)
         borne_out = self._held != 0 and error * math.copysign(1, self._held) > min(abs(self._held) / 2, limit)
@@ -72,6 +77,7 @@ class OutlierGuard(Saved):
         if wild and not borne_out and self._count >= _FIRST_JUDGED and self._holds < _HOLDS:
             # Wild readings that keep coming are the series' way, and are let in before long.
             self._peak = limit if self._move else max(limit, abs(error) / 4)
+            self._code = value if 0 < _YOUNG_RANGES * np.ptp(past) < move and not young else None
             return self._hold(value, expected, deviation, error)
         if borne_out:  # holding it back was a mistake, and a series that has jumped will jump again
             self._peak = max(self._peak, _AFTER_SHIFT * min(abs(self._held), abs(error)))

@@ -39,7 +39,7 @@ def test_without_the_guard_it_would(trained):
     assert "anomaly" not in dict(kinds(forecasts)).values()
 
 
-@pytest.mark.parametrize("burst", [[900, -900], [3.4e38] * 6, [np.nan, np.nan, 900]])
+@pytest.mark.parametrize("burst", [[900, -900], [3.4e38] * 6, [-9999] * 5, [np.nan, np.nan, 900]])
 def test_a_swing_an_error_code_and_a_wild_reading_after_a_gap_are_one_anomaly(trained, burst):
     values = np.concatenate((burst, daily(60, seed=1)[len(burst) :]))
     forecasts = stream(copy_of(trained), values, AT)
