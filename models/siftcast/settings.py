@@ -1,6 +1,6 @@
 """Everything that decides one series' forecasts."""
 
-from datetime import timedelta
+from datetime import date, timedelta
 from difflib import get_close_matches
 from math import inf
 from typing import Annotated, Any, Self
@@ -75,10 +75,17 @@ class ModelSettings(Section):
             raise ValueError(f"unknown time zone {name!r}: {hint}") from None
         return name
 
-    @field_validator("seasons", "days_off", "levels", mode="before")
+    @field_validator("seasons", "levels", mode="before")
     @classmethod
     def _allow_one(cls, given: Any) -> Any:
         return (given,) if isinstance(given, int | str) else given
+
+    @field_validator("days_off", mode="before")
+    @classmethod
+    def _spell_dates(cls, given: Any) -> Any:
+        """TOML and Python both have dates of their own."""
+        days = given if isinstance(given, list | tuple | set) else [given]
+        return [f"{day:%Y-%m-%d}" if isinstance(day, date) else day for day in days]
 
     @field_validator("levels", mode="before")
     @classmethod
