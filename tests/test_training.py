@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from siftcast.learners.auto import mixer
+from siftcast.learners.auto.evidence import CORRECTIONS
 from training.collect import collect
 from training.simulate import simulate
 
@@ -10,7 +11,7 @@ def relative_error(layers, samples):
     hidden = samples.evidence.astype(np.float32)
     for layer in layers[:-1]:
         hidden = np.maximum(hidden @ layer[:-1] + layer[-1], 0)
-    moved = ((hidden @ layers[-1][:-1] + layers[-1][-1]) * samples.corrections).sum(axis=1)
+    moved = ((hidden @ layers[-1][:-1] + layers[-1][-1])[:, :CORRECTIONS] * samples.corrections).sum(axis=1)
     return np.abs(moved - samples.misses).mean() / np.abs(samples.misses.astype(float)).mean()
 
 

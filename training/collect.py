@@ -14,7 +14,7 @@ from siftcast.seasons import Seasons
 from siftcast.settings import ModelSettings
 from training.simulate import simulate
 
-_ORIGINS, _LEADS = 600, 4
+_ORIGINS, _LEADS = 800, 4
 
 
 @dataclass(frozen=True)
@@ -46,7 +46,7 @@ def describe(values: np.ndarray, settings: ModelSettings, wanted: dict[int, np.n
     """
     seasons = Seasons(settings)
     history = History(seasons.capacity)
-    experts = Experts(Leads(settings.horizon), seasons, components=1)
+    experts = Experts(Leads(settings.horizon, seasons.base), seasons, components=1)
     evidence, corrections, misses = [np.zeros((0, EVIDENCE))], [np.zeros((0, CORRECTIONS))], [np.zeros(0)]
     for index, value in enumerate(values.tolist()):
         history.append(value)

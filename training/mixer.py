@@ -15,12 +15,13 @@ import torch
 from safetensors.numpy import load_file, save_file
 
 from siftcast.learners.auto.evidence import CORRECTIONS, EVIDENCE
-from siftcast.learners.auto.mixer import WEIGHTS
+from siftcast.learners.auto.mixer import OUTPUTS, WEIGHTS
 from training.collect import Samples, collect
 
-_WIDTHS = (EVIDENCE, 96, 64, CORRECTIONS)
-_BATCH, _RATE, _DECAY = 512, 3e-3, 0.1
-_GAIN = 0.05  # on the last layer, so that training starts from the regression and leaves it gently
+_WIDTHS = (EVIDENCE, 192, 96, OUTPUTS)
+_BATCH, _RATE, _DECAY = 512, 1e-3, 0.1
+_GAIN = 0.05  # on the shares, so that training starts from the regression and leaves it gently
+_TAIL, _TAIL_SPREADS = 0.1, 1.6  # a normal error passes 1.6 times its mean size one time in ten, on each side
 
 
 def gather(series: int, cache: Path) -> Samples:
@@ -35,7 +36,7 @@ def gather(series: int, cache: Path) -> Samples:
 
 
 def fit(samples: Samples, steps: int) -> dict[str, np.ndarray]:
-    """Minimise the absolute error, and return each layer's weights with the bias as a last row."""
+    """Minimise `_loss`, and return each layer's weights with the bias as a last row."""
     torch.manual_seed(0)
     evidence, corrections, misses = map(
         torch.from_numpy, (samples.evidence, samples.corrections, samples.misses)
@@ -50,21 +51,30 @@ def fit(samples: Samples, steps: int) -> dict[str, np.ndarray]:
         hidden = evidence[batch].float()
         for layer in layers[:-1]:
             hidden = layer(hidden).relu()
-        moved = _GAIN * (layers[-1](hidden) * corrections[batch].float()).sum(dim=1)
         optimiser.zero_grad()
-        torch.nn.functional.smooth_l1_loss(moved, misses[batch].float(), beta=0.03).backward()
+        _loss(layers[-1](hidden), corrections[batch].float(), misses[batch].float()).backward()
         torch.nn.utils.clip_grad_norm_(layers.parameters(), 0.5)
         optimiser.step()
         schedule.step()
     matrices = [torch.vstack([layer.weight.T, layer.bias]).detach().numpy() for layer in layers]
-    matrices[-1] *= _GAIN
+    matrices[-1][:, :CORRECTIONS] *= _GAIN
     return {f"layer{order}": matrix.astype(np.float16) for order, matrix in enumerate(matrices)}
+
+
+def _loss(outputs: torch.Tensor, corrections: torch.Tensor, misses: torch.Tensor) -> torch.Tensor:
+    """The absolute error of the corrected forecast, plus the pinball loss of each tail around it."""
+    moved = _GAIN * (outputs[:, :CORRECTIONS] * corrections).sum(dim=1)
+    left = misses - moved.detach()
+    spreads = outputs[:, CORRECTIONS : CORRECTIONS + 2].clamp(max=5).exp()
+    beyond = torch.stack([-left, left], dim=1) - _TAIL_SPREADS * spreads
+    tails = torch.maximum((1 - _TAIL) * beyond, -_TAIL * beyond).mean()
+    return torch.nn.functional.smooth_l1_loss(moved, misses, beta=0.03) + tails
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("--series", type=int, default=1500)
-    parser.add_argument("--steps", type=int, default=30_000)
+    parser.add_argument("--series", type=int, default=3000)
+    parser.add_argument("--steps", type=int, default=100_000)
     parser.add_argument("--cache", type=Path, default=Path("build/mixer-samples"))
     parser.add_argument("--out", type=Path, default=WEIGHTS)
     options = parser.parse_args()

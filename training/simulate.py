@@ -23,7 +23,7 @@ class Simulated:
 def simulate(seed: int) -> Simulated:
     random = np.random.default_rng(seed)
     step = str(random.choice(list(STEPS), p=_STEP_SHARES))
-    world = _World(random, STEPS[step], int(max(3000, 22 * STEPS[step]) * random.uniform(1, 1.6)))
+    world = _World(random, STEPS[step], int(max(3000, 24 * STEPS[step]) * random.uniform(1, 1.6)))
     kinds = [
         world.grid_load,
         world.building,
@@ -98,6 +98,12 @@ class _World:
             off[start : start + self.random.integers(3, 15)] += self.random.uniform(0.3, 0.8)
         return self.smooth(np.minimum(off, 1.1)[self.date], self.spread(0.01, 0.15))
 
+    def weekday_habits(self) -> np.ndarray:
+        """A daily curve of its own for Friday, Saturday, Sunday and Monday, on top of the common one."""
+        size, sizes = self.spread(0.03, 0.5), {4: 0.3, 5: 1.0, 6: 1.0, 0: 0.2}
+        days = ((self.date % 7 == weekday) * share * self.shape() for weekday, share in sizes.items())
+        return size * self.smooth(sum(days), 0.03)
+
     def episodes(self, rate: float, days: float) -> np.ndarray:
         """Sudden departures of either sign, about `rate` a day, that end abruptly or fade."""
         values = np.zeros(self.length)
@@ -136,6 +142,7 @@ class _World:
         habits += self.spread(0.005, 0.08) * np.resize(self.random.normal(size=self.day), self.length)
         for days in (self.spread(1, 6), self.spread(5, 60)):
             habits += self.spread(0.02, 0.25) * self.shape() * self.wander(days, 0.2)
+        habits += self.weekday_habits()
         work = 0.3 + self.pulse(0.27, 0.5, self.spread(0.03, 0.15)) + 0.2 * self.shape()
         load = (
             habits
@@ -222,6 +229,7 @@ class _World:
         rate = self.spread(0.3, 1.2) * (
             self.shape() + self.random.uniform(0, 1) * self.off() * (self.shape() - 1)
         )
+        rate += 0.5 * self.weekday_habits()
         rate += self.spread(0.05, 0.5) * (self.wander(self.spread(0.1, 2)) + self.wander(20))
         rate += self.spread(0.05, 1) * np.abs(self.episodes(self.spread(0.1, 4), self.spread(0.01, 0.1)))
         return self.random.poisson(self.spread(0.5, 1000) * np.exp(rate.clip(-8, 4))).astype(float)
@@ -235,6 +243,8 @@ class _World:
             ) * self.chance(0.6)
         if self.chance(0.25):
             values = values + jitter * self.spread(1, 8) * self.episodes(0.004 * self.day, 1 / self.day)
+        if self.chance(0.04):  # measured half as often, and filled in
+            values = np.interp(np.arange(self.length), np.arange(0, self.length, 2), values[::2])
         if self.chance(0.2):
             unit = jitter * self.spread(0.1, 1.5)
             values = np.round(values / unit) * unit

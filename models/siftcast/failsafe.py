@@ -45,9 +45,10 @@ class Failsafe(Saved):
     def predict(self, frame: Frame) -> Prediction:
         prediction = self._learner.predict(frame)
         path, components = np.array(prediction.path, dtype=np.float64), dict(prediction.components)
-        total = sum(components.values())
+        total, spreads = sum(components.values()), prediction.spreads
         if not (_bound(path, self._lower, self._upper) and math.isfinite(total)):
             self._reset()
+            spreads = None
             path = np.full(len(path), min(max(frame.values[-1], self._lower), self._upper))
             newest = frame.rows[:, -1].tolist()
             components, total = dict(zip(component_names(len(newest)), newest, strict=True)), sum(newest)
@@ -55,7 +56,7 @@ class Failsafe(Saved):
         value = path.item(0)
         if abs(value - total) > _ROUNDING * abs(value):
             components["adjustment"] = components.get("adjustment", 0.0) + (value - total)
-        return Prediction(path, components)
+        return Prediction(path, components, spreads)
 
     def adapt(self) -> None:
         self._learner.adapt()

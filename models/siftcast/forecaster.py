@@ -99,7 +99,7 @@ class Forecaster:
         self._learner.learn(frame)
         prediction = self._learner.predict(frame)
         drift = self._review(frame, expected)
-        bands = self._intervals.around(prediction.path, frame.index, frame.values, frame.seasons)
+        bands = self._intervals.around(prediction, frame.index, frame.values, frame.seasons)
         return self._answer(arrival, rows, prediction, bands, (*alarms, drift))
 
     def _judge(self, arrival: Arrival, expected: float) -> tuple[Verdict, tuple[Event | None, ...]]:

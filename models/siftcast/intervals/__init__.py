@@ -6,11 +6,13 @@ import numpy as np
 
 from siftcast.arrays import Floats
 from siftcast.intervals import kernels
+from siftcast.learners.base import Prediction
 from siftcast.seasons import Seasons
 from siftcast.state import Saved, State
 
 _MOST_BINS = 96
 _AFTER_DRIFT = 50
+_NO_HINTS = np.empty((0, 2))
 
 
 def anchor_leads(horizon: int) -> list[int]:
@@ -26,9 +28,9 @@ class Intervals(Saved):
     """An interval is the forecast plus or minus a spread times a factor.
 
     The spread is the error to be expected above or below this forecast, from a regression on the time of
-    day, recent errors and the forecast's own shape. The factor of each level moves with every hit and miss,
-    so coverage holds whether or not that regression is right (Gibbs and Candes 2021, adaptive conformal
-    inference). For every reading, `observe` is called and then `around`.
+    day, recent errors, the forecast's own shape and the learner's hint. The factor of each level moves with
+    every hit and miss, so coverage holds whether or not that regression is right (Gibbs and Candes 2021,
+    adaptive conformal inference). For every reading, `observe` is called and then `around`.
     """
 
     saved = (
@@ -54,7 +56,7 @@ class Intervals(Saved):
         self._period = 0
         self._tallies = np.zeros((count, kernels.TALLIES))
         self._profile = np.ones((count, 1), dtype=np.float32)
-        self._weights = np.tile(kernels.PRIOR, (count, 2, 1))
+        self._weights = np.tile(kernels.PRIOR, (count, 1, 1))
         self._gains = np.tile(np.eye(kernels.FEATURES) * kernels.PRIOR_VARIANCE, (count, 1, 1))
         normal = [NormalDist().inv_cdf(1 - tail) / NormalDist().pdf(0) / 2 for tail in self._tails]
         self._factors = np.tile(np.array(normal, dtype=np.float64), (count, 2, 1))
@@ -89,7 +91,7 @@ class Intervals(Saved):
         )
         return self._tallies.item(0, kernels.SURPRISE)
 
-    def around(self, path: Floats, index: int, values: Floats, seasons: Seasons) -> Floats:
+    def around(self, prediction: Prediction, index: int, values: Floats, seasons: Seasons) -> Floats:
         """Return new `bands` for the forecast from slot `index`, the newest of `values`."""
         if seasons.period != self._period:
             self._period = seasons.period
@@ -97,7 +99,8 @@ class Intervals(Saved):
             self._profile = np.ones((len(self._leads), max(self._period // stride, 1)), dtype=np.float32)
         kernels.surround(
             index,
-            path,
+            prediction.path,
+            _NO_HINTS if prediction.spreads is None else prediction.spreads,
             values,
             self._period,
             seasons.phase,

@@ -22,8 +22,10 @@ COUNT, MEMORY, USUAL, FAST, FAST_DUE, SLOW, SLOW_DUE, SIGNED, SURPRISE, TALLIES 
 TARGET, FORECAST, BIN, BELOW, ABOVE, PENDING = range(6)
 DEVIATION, SERIES = range(2)
 
-PRIOR = np.array([0.0, 0.6, 0.2, 0.3, 0.1, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0])
-FEATURES = len(PRIOR)
+_UNHINTED = np.array([0.0, 0.6, 0.2, 0.3, 0.1, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0])
+_HINTS = len(_UNHINTED)  # two more features: how far the learner's spreads lie from what those weights give
+PRIOR = np.array([[*_UNHINTED, 0.8, 0.0], [*_UNHINTED, 0.0, 0.8]])
+FEATURES = PRIOR.shape[1]
 PRIOR_VARIANCE = 0.02
 
 _USUAL_SPAN = 1000
@@ -134,6 +136,7 @@ def observe(
 def surround(
     index: int,
     path: Floats,
+    hints: Floats,
     values: Floats,
     period: int,
     phase: int,
@@ -149,7 +152,10 @@ def surround(
     upper: float,
     bands: Floats,
 ) -> None:
-    """Fill `bands`, shaped (L, 2, horizon), and file the anchors' forecasts in their rings."""
+    """Fill `bands`, shaped (L, 2, horizon), and file the anchors' forecasts in their rings.
+
+    `hints` are the learner's spreads, or empty.
+    """
     newest, span = values[-1], min(len(values), _LEVEL_SPAN)
     least, mean = newest, 0.0
     for age in range(len(values) - span, len(values)):
@@ -159,7 +165,7 @@ def surround(
     first = tallies[0]
     step_error = first[USUAL] if first[COUNT] else 0.1 * abs(newest)
 
-    seen = np.empty(FEATURES)
+    seen = np.zeros(FEATURES)
     seen[0] = 1.0
     seen[2] = math.log((first[FAST] + 0.15) / (first[FAST_DUE] + 0.15))
     seen[3] = math.log((first[SLOW] + 0.05) / (first[SLOW_DUE] + 0.05))
@@ -193,6 +199,12 @@ def surround(
         seen[8] = math.log(min(abs(forecast - repeat) / unit, 20.0) + 0.7)
         seen[10] = (forecast - repeat) / (abs(forecast - repeat) + 2 * unit)
         before = forecast
+        if len(hints) and usual > _TINY:
+            unhinted = 0.0
+            for i in range(_HINTS):
+                unhinted += _UNHINTED[i] * seen[i]
+            for side in range(2):
+                seen[_HINTS + side] = math.log(min(hints[step, side] / unit, 100.0) + 0.003) - unhinted
 
         spreads = 0.0
         row = start + index % leads[far]

@@ -47,6 +47,8 @@ class Prediction:
     """Steps 1 to the horizon."""
     components: Mapping[str, float]
     """The next step for each component. What they lack to sum to `path[0]` is published as `adjustment`."""
+    spreads: Floats | None = None
+    """If the learner has a view: the size of error to expect below and above the path, shaped (lead, 2)."""
 
 
 class Learner(Stateful, Protocol):

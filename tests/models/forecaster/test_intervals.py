@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from siftcast.intervals import Intervals
+from siftcast.learners.base import Prediction
 from siftcast.seasons import Seasons
 from siftcast.settings import ModelSettings
 
@@ -9,14 +10,21 @@ HORIZON, COUNT, WARM = 12, 6000, 1000
 LEVELS = (50, 80, 95)
 
 
-def surround(values, paths):
+def surround(values, paths, hints=None):
     """Return the bands around `paths`, shaped (origins, levels, 2, horizon), and whether each held."""
     intervals = Intervals(HORIZON, LEVELS, (-np.inf, np.inf))
     seasons, bands = Seasons(ModelSettings(seasons=(24,))), []
     for index, path in enumerate(paths):
         seasons.phase = index % 24
         intervals.observe(index, values[index])
-        bands.append(intervals.around(path, index, values[: index + 1], seasons))
+        bands.append(
+            intervals.around(
+                Prediction(path, {}, None if hints is None else hints[index]),
+                index,
+                values[: index + 1],
+                seasons,
+            )
+        )
     bands = np.array(bands)[:-HORIZON]
     actual = np.lib.stride_tricks.sliding_window_view(values[1:], HORIZON)[:, None]
     return bands, (bands[:, :, 0] <= actual) & (actual <= bands[:, :, 1])
@@ -50,6 +58,18 @@ def test_nights_are_narrow_and_days_are_still_covered():
     by_day = np.lib.stride_tricks.sliding_window_view(day[1:], HORIZON)[WARM:]
     assert widths(bands)[WARM:][~by_day].mean() < 0.1 * widths(bands)[WARM:][by_day].mean()
     assert held[WARM:, 1][by_day].mean() == pytest.approx(0.8, abs=0.04)
+
+
+def test_the_learners_spreads_are_followed_if_true_and_outgrown_if_not():
+    random = np.random.default_rng(5)
+    sizes = np.exp(random.normal(size=COUNT + HORIZON))
+    values, paths = sizes[:COUNT] * random.normal(size=COUNT), np.zeros((COUNT, HORIZON))
+    true = np.lib.stride_tricks.sliding_window_view(sizes[1:], HORIZON)[..., None].repeat(2, axis=2)
+    hinted, misled = (surround(values, paths, hints) for hints in (true, random.permutation(true)))
+    due = true[WARM:-HORIZON, :, 0].ravel()
+    assert np.corrcoef(widths(hinted[0])[WARM:].ravel(), due)[0, 1] > 0.9
+    assert widths(misled[0])[-1000:].mean() < 1.1 * widths(surround(values, paths)[0])[-1000:].mean()
+    assert [held[WARM:, 1].mean() for _, held in (hinted, misled)] == pytest.approx([0.8, 0.8], abs=0.02)
 
 
 def test_a_volatile_spell_widens_them_and_calm_narrows_them_again():

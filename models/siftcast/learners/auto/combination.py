@@ -77,7 +77,7 @@ def _learn(
             )
             losses[anchor, expert, _SHORT] += errors[expert] - losses[anchor, expert, _SHORT] / _SHORT_MEMORY
             long, short = min(long, losses[anchor, expert, _LONG]), min(short, losses[anchor, expert, _SHORT])
-        usual = 0.3 * long * _SHORT_MEMORY / counts[anchor]  # lest a few lucky hits seem decisive
+        usual = long * _SHORT_MEMORY / counts[anchor]  # lest a few lucky hits seem decisive
         total = 0.0
         for expert in range(experts):
             excess = _LONG_SHARPNESS * (losses[anchor, expert, _LONG] - long) / (long + 1e-300)

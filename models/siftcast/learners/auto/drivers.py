@@ -5,7 +5,7 @@ import numpy as np
 from siftcast.arrays import Floats, Singles
 from siftcast.jit import kernel
 
-PAST_INPUTS, INPUTS_PER_CURVE = 7, 6
+PAST_INPUTS, INPUTS_PER_CURVE = 7, 7
 _KNOTS = (-np.inf, -3.0, -2.0, -1.0, 0.0, 1.0, 2.0)  # load bends somewhere, as heating or cooling starts
 CURVES = len(_KNOTS)
 _PERIODS, _PERIOD_FADING = 7, 0.75
@@ -85,6 +85,7 @@ def describe(course: Floats, period: int, curves: int, unrest: Floats, rows: Sin
                     gaps[target] - gaps[now],
                     means[target] - means[now],
                     gaps[now],
+                    max(course[origin + 1 + lead], knot) - max(course[origin], knot),
                     unrest[lead] * means[target],
                     unrest[lead] * (gaps[target] - gaps[now]),
                     unrest[lead] * (means[target] - means[now]),

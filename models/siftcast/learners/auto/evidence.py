@@ -11,8 +11,8 @@ from siftcast.jit import kernel
 from siftcast.learners.auto import layout as at
 from siftcast.learners.auto import record
 
-CORRECTIONS = 80
-_RATIOS = 2 * (at.EXPERTS - 1) + 12
+CORRECTIONS = 96
+_RATIOS = 2 * (at.EXPERTS - 1) + 14
 EVIDENCE = CORRECTIONS + _RATIOS + 10
 _LIMIT = 40.0
 
@@ -61,6 +61,10 @@ def list_corrections(
             moves[place + item] = residuals[0, record.LAST + item]
             moves[place + 4 + item] = residuals[near, record.LAST + item]
         place += 8
+        for item in range(at.RECALLED_COUNT):
+            moves[place + item] = extras[lead, at.RECALLED + item] - fit
+        place += at.RECALLED_COUNT
+        halfway = lead // 2
         before = forecasts[lead - 1, column + at.SLOW_FIT] * unit if lead else 0.0
         usual = view[lead - 1, at.BY_DAY_TYPE, at.LEVEL] if lead else -view[0, at.BY_DAY_TYPE, at.GAP]
         cell = target_cells[lead]
@@ -79,6 +83,10 @@ def list_corrections(
             view[lead, at.LIKE_HOURS, at.GAP],
             cells[near, cell, record.CELL_BIAS] * size,
             cells[near, cell, record.CELL_LAST] * size,
+            extras[0, at.SAME_TIME + 1] - first_fit * unit,
+            extras[halfway, at.SAME_TIME + 1] - forecasts[halfway, column + at.SLOW_FIT] * unit,
+            view[halfway, at.BY_DAY_TYPE, at.LEVEL] + view[halfway, at.BY_DAY_TYPE, at.GAP],
+            fit - forecasts[halfway, column + at.SLOW_FIT] * unit,
             size,
         )
         for item in range(len(rest)):
@@ -120,6 +128,8 @@ def list_evidence(
             extras[lead, at.UNREST_NOW] / size,
             extras[lead, at.DOUBT] / size,
             extras[lead, at.DOUBT + 1] / size,
+            extras[lead, at.SAME_TIME_ERROR] / size,
+            extras[lead, at.NOVELTY] / 16,
             residuals[0, record.SIZE_NOW] / sizes[0],
             residuals[0, record.SIZE_TODAY] / sizes[0],
             residuals[near, record.SIZE_NOW] / size,

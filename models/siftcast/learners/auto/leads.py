@@ -9,19 +9,29 @@ from siftcast.jit import kernel
 from siftcast.state import Saved
 
 _MOST_WAITING = 48
+_SHORT_SEASON = 12
 
 
 class Leads:
     """Anchors are the leads that have a model: 1, 2, 3, 4, 6, 8, 12, 16 and so on, and the horizon.
 
     A lead between two anchors borrows from both, so time and state grow with the horizon's logarithm.
+    An anchor that lies whole seasons ahead has never seen a seasonal change, so it lends to no other lead,
+    and another anchor stands a little before it.
     """
 
-    def __init__(self, horizon: int) -> None:
-        ladder = sorted({size << power for size in (1, 3) for power in range(horizon.bit_length())})
+    def __init__(self, horizon: int, season: float) -> None:
+        ladder = [size << power for size in (1, 3) for power in range(horizon.bit_length())]
+        if season <= _SHORT_SEASON:  # its steps are too unlike to borrow
+            ladder += range(1, int(season))
+        anchors = np.unique(np.minimum([*ladder, horizon], horizon))
+        before = anchors[_in_phase(anchors, season)] - max(round(season / 6), 1)
         self.horizon = horizon
-        self.anchors: Ints = np.array([*(lead for lead in ladder if lead < horizon), horizon])
+        self.anchors: Ints = np.union1d(anchors, before)
         self.places = places_among(self.anchors, horizon)
+        for place in np.flatnonzero(_in_phase(self.anchors, season)):
+            near = (abs(self.places - place) < 1) & (self.places != place)
+            self.places[near] = place + np.sign(self.places[near] - place)
         self.strides: Ints = np.array([_stride(lead) for lead in self.anchors])
         """A distant anchor learns from every Nth origin only: its neighbouring origins tell much the same."""
 
@@ -29,6 +39,13 @@ class Leads:
 def places_among(points: Ints, horizon: int) -> Floats:
     """Return each lead's fractional place among `points`, which rise from 1 to the horizon."""
     return np.interp(np.arange(1, horizon + 1), points, np.arange(len(points), dtype=np.float64))
+
+
+def _in_phase(leads: Ints, season: float) -> Flags:
+    if not season:
+        return leads < 0
+    turns = leads / season
+    return np.asarray((turns > 0.5) & (abs(turns - turns.round()) < 1 / 24))
 
 
 def _stride(lead: int) -> int:

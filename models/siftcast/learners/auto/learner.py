@@ -33,6 +33,7 @@ _PRIOR = {
     at.PERSISTENCE: 0.3,
     at.PLAIN + at.LAST_DAY: 0.1,
     at.PLAIN + at.LAST_CYCLE: 0.1,
+    at.PLAIN + at.MEAN_CYCLE: 0.1,
 }
 
 
@@ -43,14 +44,15 @@ class AutoLearner(Saved):
     left for the forecaster to publish as `adjustment`.
     """
 
-    saved = ("_experts", "_covariates", "_members", "_combination", "_lessons")
+    saved = ("_experts", "_covariates", "_members", "_combination", "_lessons", "_period")
 
     def __init__(self, settings: ModelSettings, members: Sequence[Learner] = ()) -> None:
         decomposition = settings.decomposition
         self._names = component_names(1 if decomposition.method == "none" else decomposition.modes + 1)
-        leads = Leads(settings.horizon)
+        seasons = Seasons(settings)
+        leads = Leads(settings.horizon, seasons.base)
         spare = _MEMBERS - at.EXPERTS + len(members)
-        self._experts = Experts(leads, Seasons(settings), len(self._names), spare)
+        self._experts = Experts(leads, seasons, len(self._names), spare)
         self._mixer = Mixer(settings.horizon)
         self._covariates = CovariateModels(leads)
         self._members = Members(members)
@@ -58,7 +60,7 @@ class AutoLearner(Saved):
         first = self._experts.column
         columns, shares = first + np.array(list(prior)), np.array(list(prior.values()))
         self._combination = Combination(leads, columns, shares, first + _COMBINED)
-        self._lessons = 0
+        self._lessons, self._period = 0, seasons.period
 
     @property
     def ready(self) -> bool:
@@ -70,6 +72,10 @@ class AutoLearner(Saved):
 
     def learn(self, frame: Frame) -> None:
         self._members.learn(frame)
+        if not math.isclose(frame.seasons.period, self._period, rel_tol=0.1):
+            self._period = frame.seasons.period
+            self._experts.forget()  # the baselines of the cycle now mean something else
+            self._combination.forget()
         if frame.trusted:
             self._experts.learn(frame)
             self._covariates.learn(frame)
@@ -84,7 +90,7 @@ class AutoLearner(Saved):
             return Prediction(np.full(len(experts.rows), value), self._named(frame.rows[:, -1]))
 
         forecasts = experts.rows[:, experts.column :]
-        self._mixer.predict(experts, frame.seasons, experts.column + _MIXED)
+        spreads = self._mixer.predict(experts, frame.seasons, experts.column + _MIXED)
         informed = (
             self._covariates.predict(frame, experts, forecasts[:, _MIXED]) if frame.covariates else None
         )
@@ -102,7 +108,7 @@ class AutoLearner(Saved):
             )
         path = self._combination.predict(experts.rows, value, unit)
         experts.waiting.put(frame.index, value, unit, experts.rows)
-        return Prediction(path, self._named(components))
+        return Prediction(path, self._named(components), spreads)
 
     def adapt(self) -> None:
         self._experts.forget()

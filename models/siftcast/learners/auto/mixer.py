@@ -2,7 +2,8 @@
 
 A few thousand readings are too few to learn, say, that a cloudy noon says nothing about the night, or when
 a departure from the usual day will last. The mixer learned such things once, from simulated series only
-(see `training/`). From the evidence at an origin it gives a share to each possible correction.
+(see `training/`). From the evidence at an origin it gives a share to each possible correction, and
+says how far below and above the result the reading may fall.
 """
 
 from functools import cache
@@ -21,6 +22,8 @@ from siftcast.seasons import Seasons
 from siftcast.vectors import WIDTH, at, keep, load, splat, store, total
 
 WEIGHTS = Path(__file__).with_name("mixer.safetensors")
+OUTPUTS = CORRECTIONS + 2 * WIDTH
+"""The shares, the logarithms of the two spreads, and padding to a whole tile."""
 _TILE = 4
 
 
@@ -34,11 +37,11 @@ class Mixer:
         self._places = places_among(np.array(points), horizon)
         self._points: Ints = np.array(points + points[-1:] * (-len(points) % _TILE))
 
-    def predict(self, experts: Experts, seasons: Seasons, column: int) -> None:
-        """Write the corrected forecast into `column` of the experts' rows."""
+    def predict(self, experts: Experts, seasons: Seasons, column: int) -> Floats:
+        """Write the corrected forecast into `column` of the experts' rows, and return its spreads."""
         evidence = np.empty((len(self._points), EVIDENCE), dtype=np.float32)
         corrections, sizes = experts.describe(seasons, self._points, evidence)
-        _correct(
+        return _correct(
             _layers(), evidence, self._places, corrections, sizes, experts.inputs.unit,
             experts.rows, experts.column + SLOW_FIT, column,
         )  # fmt: skip
@@ -53,19 +56,24 @@ def _layers() -> tuple[Singles, ...]:
 def _correct(
     layers: tuple[Singles, ...], evidence: Singles, places: Floats,
     corrections: Singles, sizes: Floats, unit: float, rows: Singles, source: int, column: int,
-) -> None:  # fmt: skip
-    shares = evidence
+) -> Floats:  # fmt: skip
+    shares, spreads = evidence, np.empty((len(places), 2))
     for depth in range(len(layers)):
         inputs, shares = shares, np.empty((len(shares), layers[depth].shape[1]), dtype=np.float32)
         _layer(inputs, layers[depth], depth < len(layers) - 1, shares)
     for lead in range(len(places)):
         below = int(places[lead])
-        near, far = at(shares, below * CORRECTIONS), at(shares, min(below + 1, len(shares) - 1) * CORRECTIONS)
+        near, far = at(shares, below * OUTPUTS), at(shares, min(below + 1, len(shares) - 1) * OUTPUTS)
         moves, move = at(corrections, lead * CORRECTIONS), splat(0)
         for item in range(0, CORRECTIONS, WIDTH):
             share = load(near, item) + (places[lead] - below) * (load(far, item) - load(near, item))
             move = move + share * load(moves, item)
         rows[lead, column] = rows[lead, source] + total(move) * sizes[lead] / unit
+        for side in range(2):
+            place = CORRECTIONS + side
+            exponent = near[place] + (places[lead] - below) * (far[place] - near[place])
+            spreads[lead, side] = sizes[lead] * np.exp(min(max(exponent, -6.0), 4.0))
+    return spreads
 
 
 @subroutine

@@ -1,11 +1,8 @@
 """Seasonal profiles: the series' usual value at each time of day, remembered in five ways."""
 
-from typing import TypeAlias
-
 import numpy as np
-from numpy.typing import NDArray
 
-from siftcast.arrays import Flags, Floats, Ints
+from siftcast.arrays import Bytes, Flags, Floats, Ints
 from siftcast.jit import kernel, subroutine
 from siftcast.learners.auto import layout as at
 from siftcast.learners.auto.days import NO_BIN, Bins
@@ -15,9 +12,6 @@ from siftcast.state import Saved
 _RATES = (1.0, 1.0, 0.15, 0.25, 0.3, 0.1)  # of each profile, and of the unrest
 _UNREST = at.PROFILES
 _FALLBACK = (-1, at.LAST_DAY, -1, at.BY_TIME, at.BY_DAY_TYPE)  # who answers for a day not yet seen
-_SATURDAY = 5
-
-Counts: TypeAlias = NDArray[np.uint8]
 
 
 class Profiles(Saved):
@@ -27,7 +21,7 @@ class Profiles(Saved):
 
     def __init__(self, seasons: Seasons, bins: Bins) -> None:
         days = np.arange(seasons.rounds)
-        types = np.maximum(days - _SATURDAY + 1, 0) if seasons.rounds == 7 else 0 * days
+        types = np.maximum(days - at.weekend(seasons.rounds) + 1, 0)
         kinds = np.array([0 * days, days, 0 * days, types, days, 0 * days])
         sizes = kinds.max(axis=1) + 1
         self._rows: Ints = np.ascontiguousarray((kinds + (np.cumsum(sizes) - sizes)[:, None]).T)
@@ -38,12 +32,18 @@ class Profiles(Saved):
         self._per_slot, self._day = bins.per_slot, seasons.base
 
     def advance(
-        self, value: float, complete: tuple[int, float], seasons: Seasons, view: Floats, extras: Floats
+        self,
+        value: float,
+        complete: tuple[int, float],
+        slots: Ints,
+        days_off: Flags,
+        view: Floats,
+        extras: Floats,
     ) -> None:
         """Take in the newest reading and the bin that it completed; fill the profiles' part of the arrays."""
         _advance(
             self._tables, self._counts, self._rows, self._gaps, self._scaled, self._per_slot, self._day,
-            value, *complete, seasons.slots, seasons.days_off, view, extras,
+            value, *complete, slots, days_off, view, extras,
         )  # fmt: skip
 
     def forget(self) -> None:
@@ -53,7 +53,7 @@ class Profiles(Saved):
 
 @kernel
 def _advance(
-    tables: Floats, counts: Counts, rows: Ints, gaps: Floats, scaled: Floats, per_slot: float, day: float,
+    tables: Floats, counts: Bytes, rows: Ints, gaps: Floats, scaled: Floats, per_slot: float, day: float,
     value: float, complete: int, mean: float, slots: Ints, days_off: Flags, view: Floats, extras: Floats,
 ) -> None:  # fmt: skip
     bins, rounds = tables.shape[1], len(rows)
@@ -94,12 +94,12 @@ def _advance(
         for span in range(3):
             extras[lead, at.SCALED_GAPS + span] = scaled[span] * (here[_UNREST] + least)
         weekday = int(np.floor(slots[lead + 1] * per_slot / bins)) % rounds
-        extras[lead, at.DAY_OFF] = days_off[lead + 1] or (rounds == 7 and weekday >= _SATURDAY)
+        extras[lead, at.DAY_OFF] = days_off[lead + 1] or (rounds == 7 and weekday >= at.SATURDAY)
 
 
 @subroutine
 def _interpolate(
-    tables: Floats, counts: Counts, rows: Ints, position: float, off: bool, value: float,
+    tables: Floats, counts: Bytes, rows: Ints, position: float, off: bool, value: float,
     levels: Floats, spare: Floats,
 ) -> None:  # fmt: skip
     number = int(np.floor(position))
@@ -113,7 +113,7 @@ def _interpolate(
 @subroutine
 def _look_up(
     tables: Floats,
-    counts: Counts,
+    counts: Bytes,
     rows: Ints,
     number: int,
     off: bool,

@@ -135,6 +135,8 @@ def _solve(
     """Factor G + P into U'U, then solve U'z = c and U w = z for each label."""
     inputs, count, width = penalty.shape[1], weights.shape[2], weights.shape[3]
     own, lean = (0.0, 1.0) if rate == SLOW else (1.0, _SLOW_IN_FAST)
+    # Inputs and labels share a unit, so weights are of the order of 1, however faint an input has been.
+    least = tally[model, _ERROR] + 1e-3
     memory = np.empty((inputs + 2, width), dtype=np.float32)
     upper, inverses, rest = at(memory, 0), at(memory, inputs * width), at(memory, (inputs + 1) * width)
 
@@ -146,7 +148,7 @@ def _solve(
             for k in range(i):
                 entries = entries - upper[k * width + i] * load(upper, k * width + j)
             store(row, j, entries)
-        ridge = lean * (slow[i - first] * penalty[model, i] / max(tally[model, _COUNT], 1.0) + 1e-4)
+        ridge = lean * (slow[i - first] * penalty[model, i] / max(tally[model, _COUNT], 1.0) + least)
         inverses[i] = 1 / np.sqrt(max(float(row[i]), 0.0) + ridge)
         for j in range(first, width, WIDTH):  # U's diagonal is kept apart, and the padding is zero
             places = load(at(_COUNTING, 0), 0) + j

@@ -36,6 +36,13 @@ def test_it_learns_the_day_and_the_week_down_to_the_noise():
     assert errors(office(49), 24)[-336:].mean() < 0.22
 
 
+def test_the_leads_just_short_of_a_day_are_no_worse_than_the_others():
+    hours = np.arange(2500)
+    sky = 0.2 + np.random.default_rng(0).random(len(hours) // 24 + 1)[hours // 24]
+    by_lead = errors(sky * np.maximum(np.sin(2 * np.pi * hours / 24), 0), 24)[1200:].mean(axis=0)
+    assert by_lead[16:23].max() < 1.05 * by_lead[15]
+
+
 def test_the_local_clock_spares_it_the_change_to_summer_time():
     values, week_after = office(72, ZoneInfo("America/New_York")), slice(62 * 24, 68 * 24)
     local, plain = (
@@ -47,6 +54,23 @@ def test_the_local_clock_spares_it_the_change_to_summer_time():
 def test_a_public_holiday_is_forecast_as_a_day_off():
     values, eve = office(45, closed=("2026-01-19", "2026-02-16")), 42 * 24 - 1
     assert errors(values, 24, holidays="US")[eve].mean() < 1 < 2 < errors(values, 24)[eve].mean()
+
+
+def test_a_holiday_in_daily_data_is_forecast_as_a_sunday_and_leaves_no_echo():
+    days = np.arange(400)
+    closed = [day for day in days[30::23].tolist() if day % 7 < 5]
+    values = 20.0 * ((days % 7 < 5) & ~np.isin(days, closed)) + noise(len(days))
+    dates = [(START + timedelta(days=day)).date() for day in closed]
+    missed = errors(values, 1, step=timedelta(days=1), days_off=dates)[:, 0]
+    assert missed[np.array(closed[4:]) - 1].mean() < 2
+    assert missed[np.array(closed[4:-1]) + 6].mean() < 2
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_calm_start_does_not_make_wild_forecasts_of_the_life_that_follows(seed):
+    values = 5 + 1e-4 * noise(150, seed)
+    values[10 + 9 * seed :] += 1000 * np.random.default_rng(seed).random(140 - 9 * seed)
+    assert errors(values, 24).max() < 10_000
 
 
 def test_a_cycle_that_no_calendar_gives_is_found_and_used():

@@ -4,11 +4,16 @@ import numpy as np
 import pytest
 from numba import njit
 
-from siftcast.learners.auto import mixer
+from siftcast.learners.auto import layout, mixer
 from siftcast.learners.auto.combination import Combination
-from siftcast.learners.auto.evidence import CORRECTIONS, EVIDENCE
+from siftcast.learners.auto.days import Bins
+from siftcast.learners.auto.earlier import EarlierDays
+from siftcast.learners.auto.evidence import EVIDENCE
 from siftcast.learners.auto.leads import Leads, Waiting
 from siftcast.learners.auto.ridge import FAST, SLOW, Ridge, padded
+from siftcast.learners.auto.same_time import fit_same_time
+from siftcast.seasons import Seasons
+from siftcast.settings import ModelSettings
 
 ONE = np.ones(1, dtype=np.int64)
 
@@ -47,7 +52,7 @@ def test_the_fast_rate_follows_a_change_first_and_flat_inputs_do_no_harm():
 
 @pytest.mark.parametrize("horizon", [1, 7, 200])
 def test_a_row_comes_due_at_its_lead_and_never_across_a_missing_origin(horizon):
-    leads, seen = Leads(horizon), set()
+    leads, seen = Leads(horizon, 24), set()
     waiting = Waiting(leads, 1)
     for index in (index for index in range(600) if index % 17):
         waiting.take(index, 2.0 * index)
@@ -63,8 +68,16 @@ def test_a_row_comes_due_at_its_lead_and_never_across_a_missing_origin(horizon):
     assert seen == set(leads.anchors)
 
 
+@pytest.mark.parametrize("season", [2, 7, 24, 52.18, 96])
+def test_no_lead_borrows_from_one_that_lies_whole_seasons_ahead(season):
+    leads = Leads(192, season)
+    for lead, place in enumerate(leads.places, 1):
+        for lender in leads.anchors[[int(np.floor(place)), int(np.ceil(place))]]:
+            assert lender == lead or lender % round(season)
+
+
 def test_the_combination_drops_a_forecast_that_turns_bad():
-    leads = Leads(1)
+    leads = Leads(1, 0)
     waiting, combination = Waiting(leads, 3), Combination(leads, np.arange(2), np.ones(2), 2)
     shares = []
     for index in range(1040):
@@ -79,10 +92,53 @@ def test_the_combination_drops_a_forecast_that_turns_bad():
 def test_the_mixers_layers_are_those_of_the_network():
     layer = njit(lambda inputs, weights, outputs: mixer._layer(inputs, weights, True, outputs))
     layers = mixer._layers()
-    assert (len(layers[0]) - 1, layers[-1].shape[1]) == (EVIDENCE, CORRECTIONS)
+    assert (len(layers[0]) - 1, layers[-1].shape[1]) == (EVIDENCE, mixer.OUTPUTS)
     for weights in layers:
         inputs = np.random.default_rng(3).normal(size=(8, len(weights) - 1)).astype(np.float32)
         expected = np.maximum(inputs @ weights[:-1] + weights[-1], 0)
         outputs = np.empty_like(expected)
         layer(inputs, weights, outputs)
         np.testing.assert_allclose(outputs, expected, atol=1e-4)
+
+
+def weighted_ridge(inputs, labels, weights, shrinkage):
+    weights = weights / weights.sum()
+    squares = weights @ inputs**2
+    penalty = 1e-4 * squares + shrinkage * (squares - (weights @ inputs) ** 2) + 1e-3
+    penalty[0] = 0
+    return np.linalg.solve(inputs.T * weights @ inputs + np.diag(penalty), inputs.T * weights @ labels)
+
+
+def test_the_same_time_regressions_are_weighted_ridge_fits_on_the_earlier_days():
+    values, horizon = np.random.default_rng(4).normal(size=24 * 40).cumsum(), 30
+    seasons = Seasons(ModelSettings(step="1h"))
+    ring, leads = EarlierDays(seasons, Bins(seasons)), np.arange(horizon + 1)
+    for now, value in enumerate(values):
+        earlier = ring.advance(value, (now, value), now + leads, leads < 0)
+    extras = np.zeros((horizon, layout.EXTRAS))
+    fit_same_time(*earlier, layout.SATURDAY, 1.0, extras)
+
+    def terms(age, lead, back):
+        origin = now - 24 * age
+        target, last_week = origin + lead, now - 24 * min(age + 7, 39)
+        before = [*(origin - lag for lag in (1, 2, 3, 6, 12, 24)), target - 24 * back]
+        weekdays = np.array([origin, target, target - 24 * back]) // 24 % 7
+        week = values[last_week + lead] - values[last_week]
+        return np.r_[
+            age / 8, values[origin], values[before] - values[origin], week, weekdays >= 5, weekdays[1] == 6
+        ]
+
+    for lead, back in ((1, 1), (13, 1), (30, 2)):
+        ages = np.arange(back, 40 - back)
+        inputs = np.array([np.r_[1, terms(age, lead, back) - terms(0, lead, back)] for age in ages])
+        labels, prior = values[now - 24 * ages + lead] - values[now - 24 * ages], 0.975 ** (ages - 1)
+        distances = inputs[:, 2] ** 2 + ((inputs[:, [5, 9]] + inputs[:, 2:3]) ** 2).sum(axis=1)
+        shrinkage = 0.015 + 6 / (prior.sum() ** 2 + 1)
+        local = weighted_ridge(
+            inputs, labels, prior / (0.3 + distances / np.average(distances, weights=prior)), shrinkage
+        )
+        misses = abs(labels - inputs @ local)
+        usual = np.average(misses, weights=prior)
+        robust = weighted_ridge(inputs, labels, prior / np.maximum(misses, usual), shrinkage)
+        found = extras[lead - 1, layout.SAME_TIME : layout.NOVELTY]
+        np.testing.assert_allclose(found, [local[0], robust[0], usual], atol=2e-3)
