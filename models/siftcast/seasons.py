@@ -70,6 +70,11 @@ class Seasons(Saved):
         return steps if self.rounds > 1 and steps < self.capacity else 0
 
     @property
+    def week_of_days(self) -> bool:
+        """Whether each slot is a day, and the base season their week."""
+        return self.base == 7 and self._step is not None and self._step.nominal == DAY
+
+    @property
     def _whole_base(self) -> int:
         return round(self.base) if 2 * self.base <= self.capacity else 0
 

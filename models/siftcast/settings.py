@@ -1,5 +1,6 @@
 """Everything that decides one series' forecasts."""
 
+from collections.abc import Iterable
 from datetime import date, timedelta
 from difflib import get_close_matches
 from math import inf
@@ -84,7 +85,7 @@ class ModelSettings(Section):
     @classmethod
     def _spell_dates(cls, given: Any) -> Any:
         """TOML and Python both have dates of their own."""
-        days = given if isinstance(given, list | tuple | set) else [given]
+        days = given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
         return [f"{day:%Y-%m-%d}" if isinstance(day, date) else day for day in days]
 
     @field_validator("levels", mode="before")

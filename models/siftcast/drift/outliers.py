@@ -39,6 +39,7 @@ class OutlierGuard(Saved):
 
     A second reading that is as far off on the same side makes both a shift, and they pass. So a series
     with jumps loses one reading to each jump that is much larger than those of its last thousand readings.
+    What looks like an error code is held back for longer.
     """
 
     saved = ("_count", "_peak", "_move", "_held", "_holds", "_code")
@@ -77,7 +78,8 @@ class OutlierGuard(Saved):
         if wild and not borne_out and self._count >= _FIRST_JUDGED and self._holds < _HOLDS:
             # Wild readings that keep coming are the series' way, and are let in before long.
             self._peak = limit if self._move else max(limit, abs(error) / 4)
-            self._code = value if 0 < _YOUNG_RANGES * np.ptp(past) < move and not young else None
+            restless = not young and past[-1] != past[-2]  # a set point repeats its new value too
+            self._code = value if restless and _YOUNG_RANGES * np.ptp(past) < move else None
             return self._hold(value, expected, deviation, error)
         if borne_out:  # holding it back was a mistake, and a series that has jumped will jump again
             self._peak = max(self._peak, _AFTER_SHIFT * min(abs(self._held), abs(error)))

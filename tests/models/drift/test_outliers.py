@@ -47,6 +47,11 @@ def test_a_swing_an_error_code_and_a_wild_reading_after_a_gap_are_one_anomaly(tr
     assert all(80 < forecast.value < 120 for forecast in forecasts)
 
 
+def test_a_set_point_is_no_error_code():
+    forecasts = stream(quick(), np.repeat([20.0, 20.1, 25.0], [100, 100, 3]))
+    assert forecasts[-1].value == pytest.approx(25, abs=1)
+
+
 def test_a_lasting_shift_is_followed_quickly(trained):
     values = daily(60, seed=1) + 200
     forecaster = copy_of(trained)

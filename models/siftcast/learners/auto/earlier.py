@@ -75,11 +75,12 @@ def _advance(
             back = bins * (rounds if missing - rounds * bins >= extent[_FIRST] else 1)
             known = missing < number and missing - back >= extent[_FIRST]
             ring[missing % len(ring)] = ring[(missing - back) % len(ring)] if known else mean
-            kinds[missing // bins % len(kinds)] = missing // bins % rounds
-        if days_off[0]:
-            kinds[number // bins % len(kinds)] = rounds - 1
+            if missing % bins == 0 or missing == extent[_FIRST]:
+                kinds[missing // bins % len(kinds)] = missing // bins % rounds
         extent[_LAST] = number
     origin = slots[0] * per_slot
+    if days_off[0]:  # by the origin: a coarse bin is complete only later, perhaps on the next day
+        kinds[int(np.floor(origin / bins)) % len(kinds)] = rounds - 1
     if extent[_FIRST] == NO_BIN or np.ceil(origin) - bins > extent[_LAST]:  # or a gap is not filled yet
         return 0
     return max(min(int((origin - extent[_FIRST]) / bins), len(kinds) - 1), 0)

@@ -29,7 +29,6 @@ class Inputs(Saved):
         self._recent, self._bins = Recent(), Bins(seasons)
         self._year = seasons.year if 12 < seasons.year < _LONGEST_YEAR else 0.0
         self._seasonal = self._bins.count > 0
-        self._daily = seasons.base == 7 and round(seasons.year) == 365
         if self._seasonal:
             self._profiles, self._earlier = Profiles(seasons, self._bins), EarlierDays(seasons, self._bins)
             self._analogues = Analogues(seasons, self._earlier.most)
@@ -61,7 +60,9 @@ class Inputs(Saved):
 
     def _follow_seasons(self, value: float, seasons: Seasons, trusted: bool) -> None:
         slots, days_off, view, extras = seasons.slots, seasons.days_off, self.view, self.extras
-        if self._daily:  # the week's days are bins, so a holiday reads Sunday's, and leaves its own alone
+        if (
+            seasons.week_of_days
+        ):  # a holiday reads Sunday's bin, and leaves its own alone
             trusted = trusted and (slots[0] % 7 == 6 or not days_off[0])
             slots = np.where(days_off, slots - slots % 7 + 6, slots)
         complete = self._bins.add(int(slots[0]), value) if trusted else (NO_BIN, 0.0)
@@ -112,7 +113,7 @@ def _fill(
         row[place + 3] = row[experts + at.ANALOGUE] = extras[lead, at.MEDIAN]
         row[place + 4] = (int(days_off[lead + 1]) - int(days_off[0])) / scale
         for fit in range(2):
-            row[place + 5 + fit] = row[experts + at.LOCAL_FIT + fit] = extras[lead, at.SAME_TIME + fit]
+            row[place + 5 + fit] = row[experts + at.SAME_TIME_FITS + fit] = extras[lead, at.SAME_TIME + fit]
         for span in range(3):
             row[experts + at.SCALED_HIGH + span] = extras[lead, at.SHARES + span]
         row[place + 7] = extras[lead, at.SHARES]

@@ -35,7 +35,8 @@ SUMMARY = CHANGES + CHANGE_COUNT
 # The forecasts of the change from the newest value, in units of its mean change. They follow the inputs
 # in each lead's row. From SCALED_HIGH: the SHARES; from CARRIED: each baseline with its gap carried on; from
 # PLAIN: each as it is.
-SLOW_FIT, FAST_FIT, PERSISTENCE, ANALOGUE, LOCAL_FIT, ROBUST_FIT, SCALED_HIGH = range(7)
+SLOW_FIT, FAST_FIT, PERSISTENCE, ANALOGUE, SAME_TIME_FITS = range(5)
+SCALED_HIGH = SAME_TIME_FITS + 2
 CARRIED = SCALED_HIGH + 3
 PLAIN = CARRIED + BASELINES
 EXPERTS = PLAIN + BASELINES

@@ -56,12 +56,13 @@ def test_a_public_holiday_is_forecast_as_a_day_off():
     assert errors(values, 24, holidays="US")[eve].mean() < 1 < 2 < errors(values, 24)[eve].mean()
 
 
-def test_a_holiday_in_daily_data_is_forecast_as_a_sunday_and_leaves_no_echo():
+@pytest.mark.parametrize("seasons", [None, 7])
+def test_a_holiday_in_daily_data_is_forecast_as_a_sunday_and_leaves_no_echo(seasons):
     days = np.arange(400)
     closed = [day for day in days[30::23].tolist() if day % 7 < 5]
     values = 20.0 * ((days % 7 < 5) & ~np.isin(days, closed)) + noise(len(days))
     dates = [(START + timedelta(days=day)).date() for day in closed]
-    missed = errors(values, 1, step=timedelta(days=1), days_off=dates)[:, 0]
+    missed = errors(values, 1, step=timedelta(days=1), days_off=dates, seasons=seasons)[:, 0]
     assert missed[np.array(closed[4:]) - 1].mean() < 2
     assert missed[np.array(closed[4:-1]) + 6].mean() < 2
 

@@ -101,6 +101,17 @@ def test_the_mixers_layers_are_those_of_the_network():
         np.testing.assert_allclose(outputs, expected, atol=1e-4)
 
 
+@pytest.mark.parametrize(("step", "day"), [("1h", 24), ("2min", 720)])
+def test_a_holiday_is_remembered_as_a_sunday_although_its_last_reading_is_missing(step, day):
+    seasons = Seasons(ModelSettings(step=step))
+    bins = Bins(seasons)
+    ring = EarlierDays(seasons, bins)
+    for slot in (slot for slot in range(5 * day + 9) if slot != 3 * day - 1):
+        slots = slot + np.arange(2)
+        earlier = ring.advance(1.0, bins.add(slot, 1.0), slots, slots // day == 2)
+    assert earlier.kinds[0].tolist() == [5, 4, 3, 6, 1, 0]
+
+
 def weighted_ridge(inputs, labels, weights, shrinkage):
     weights = weights / weights.sum()
     squares = weights @ inputs**2
