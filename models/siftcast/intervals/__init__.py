@@ -18,10 +18,12 @@ _NO_HINTS = np.empty((0, 2))
 def anchor_leads(horizon: int) -> list[int]:
     """The leads that have a model of their own. Those between them blend their two neighbours'.
 
-    >>> anchor_leads(24), anchor_leads(192)
-    ([1, 2, 4, 8, 16, 24], [1, 2, 4, 8, 16, 32, 64, 128, 192])
+    A horizon is often a whole season, whose errors are unlike its neighbours', so it serves no other lead.
+
+    >>> anchor_leads(24), anchor_leads(7)
+    ([1, 2, 4, 8, 16, 23, 24], [1, 2, 4, 6, 7])
     """
-    return [2**power for power in range(horizon.bit_length()) if 2**power < horizon] + [horizon]
+    return sorted({*(2**power for power in range(horizon.bit_length())), max(horizon - 1, 1), horizon})
 
 
 class Intervals(Saved):

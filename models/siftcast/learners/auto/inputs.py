@@ -60,9 +60,7 @@ class Inputs(Saved):
 
     def _follow_seasons(self, value: float, seasons: Seasons, trusted: bool) -> None:
         slots, days_off, view, extras = seasons.slots, seasons.days_off, self.view, self.extras
-        if (
-            seasons.week_of_days
-        ):  # a holiday reads Sunday's bin, and leaves its own alone
+        if seasons.week_of_days:  # a holiday reads Sunday's bin, and leaves its own alone
             trusted = trusted and (slots[0] % 7 == 6 or not days_off[0])
             slots = np.where(days_off, slots - slots % 7 + 6, slots)
         complete = self._bins.add(int(slots[0]), value) if trusted else (NO_BIN, 0.0)

@@ -13,6 +13,7 @@ from siftcast.learners.auto.experts import Experts
 from siftcast.learners.auto.leads import Leads
 from siftcast.learners.auto.members import Members
 from siftcast.learners.auto.mixer import Mixer
+from siftcast.learners.auto.shift import NewLevel
 from siftcast.learners.base import Frame, Learner, Prediction, component_names
 from siftcast.seasons import Seasons
 from siftcast.settings import ModelSettings
@@ -44,7 +45,7 @@ class AutoLearner(Saved):
     left for the forecaster to publish as `adjustment`.
     """
 
-    saved = ("_experts", "_covariates", "_members", "_combination", "_lessons", "_period")
+    saved = ("_experts", "_covariates", "_members", "_combination", "_new_level", "_lessons", "_period")
 
     def __init__(self, settings: ModelSettings, members: Sequence[Learner] = ()) -> None:
         decomposition = settings.decomposition
@@ -60,6 +61,7 @@ class AutoLearner(Saved):
         first = self._experts.column
         columns, shares = first + np.array(list(prior)), np.array(list(prior.values()))
         self._combination = Combination(leads, columns, shares, first + _COMBINED)
+        self._new_level = NewLevel()
         self._lessons, self._period = 0, seasons.period
 
     @property
@@ -107,6 +109,7 @@ class AutoLearner(Saved):
                 np.array([prediction.components[name] for name in self._names]) - components
             )
         path = self._combination.predict(experts.rows, value, unit)
+        self._new_level.follow(path, value, experts.inputs.summary, ready=self.ready)
         experts.waiting.put(frame.index, value, unit, experts.rows)
         return Prediction(path, self._named(components), spreads)
 

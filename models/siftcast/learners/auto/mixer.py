@@ -24,7 +24,7 @@ from siftcast.vectors import WIDTH, at, keep, load, splat, store, total
 WEIGHTS = Path(__file__).with_name("mixer.safetensors")
 OUTPUTS = CORRECTIONS + 2 * WIDTH
 """The shares, the logarithms of the two spreads, and padding to a whole tile."""
-_TILE = 4
+_TILE, _EVERY_LEAD = 4, 24
 
 
 class Mixer:
@@ -33,7 +33,7 @@ class Mixer:
     def __init__(self, horizon: int) -> None:
         points = [1]
         while points[-1] < horizon:
-            points.append(min(points[-1] + 1 + points[-1] // 8, horizon))
+            points.append(min(points[-1] + 1 + (points[-1] >= _EVERY_LEAD) * points[-1] // 8, horizon))
         self._places = places_among(np.array(points), horizon)
         self._points: Ints = np.array(points + points[-1:] * (-len(points) % _TILE))
 
@@ -64,15 +64,17 @@ def _correct(
     for lead in range(len(places)):
         below = int(places[lead])
         near, far = at(shares, below * OUTPUTS), at(shares, min(below + 1, len(shares) - 1) * OUTPUTS)
-        moves, move = at(corrections, lead * CORRECTIONS), splat(0)
+        moves, share = at(corrections, lead * CORRECTIONS), places[lead] - below
+        move = apart = splat(0)
         for item in range(0, CORRECTIONS, WIDTH):
-            share = load(near, item) + (places[lead] - below) * (load(far, item) - load(near, item))
-            move = move + share * load(moves, item)
-        rows[lead, column] = rows[lead, source] + total(move) * sizes[lead] / unit
+            move = move + load(near, item) * load(moves, item)
+            apart = apart + (load(far, item) - load(near, item)) * load(moves, item)
+        rows[lead, column] = rows[lead, source] + total(move + share * apart) * sizes[lead] / unit
+        doubt = abs(total(apart)) if share else 0.0  # a lead that borrows is no surer than its lenders agree
         for side in range(2):
             place = CORRECTIONS + side
-            exponent = near[place] + (places[lead] - below) * (far[place] - near[place])
-            spreads[lead, side] = sizes[lead] * np.exp(min(max(exponent, -6.0), 4.0))
+            exponent = near[place] + share * (far[place] - near[place])
+            spreads[lead, side] = sizes[lead] * np.hypot(np.exp(min(max(exponent, -6.0), 4.0)), doubt)
     return spreads
 
 

@@ -103,6 +103,16 @@ def test_a_set_point_that_holds_still_between_jumps_is_forecast_as_well_as_by_pe
     assert errors(values, 6, drift={"outlier_threshold": 0})[1000:].mean() < 1.02 * held[1000:].mean()
 
 
+@pytest.mark.parametrize("jump", [200, -200])
+def test_the_whole_path_follows_a_jump_to_a_new_level_and_its_end(jump):
+    values = 10 * np.sin(np.arange(1100) * np.pi / 12) + noise(1100)
+    lasting, brief = values.copy(), values.copy()
+    lasting[1000:] += jump
+    brief[1000:1004] += jump
+    assert errors(lasting, 24)[1007:1024].mean() < 20
+    assert errors(brief, 24)[1005:1012, :12].mean() < 20
+
+
 def test_the_forecast_does_not_depend_on_the_unit():
     values = office(15)
     np.testing.assert_allclose(errors(1024 * values, 4), 1024 * errors(values, 4), rtol=1e-3, atol=1e-3)
