@@ -18,8 +18,8 @@ _OPTIONS = {"fastmath": _FAST_MATH, "error_model": "numpy", "no_cfunc_wrapper": 
 def kernel(function: Function) -> Function:
     """Compile `function` on its first call, and cache the result on disk where some folder is writable.
 
-    numba's cache notices a change only in the file that defines a kernel, so a kernel calls other
-    kernels of its own file only.
+    numba's cache notices a change only in the file that defines a kernel, so a kernel calls
+    subroutines of its own file only.
     """
     compiled = numba.njit(**_OPTIONS)(function)
     with suppress(RuntimeError):  # neither the install nor the user's cache folder can be written
@@ -31,8 +31,10 @@ def subroutine(function: Function) -> Function:
     """Compile a part of a kernel, which only kernels call and which makes no array.
 
     It needs no wrapper for Python and counts no references, so it compiles and runs faster.
+    It is always inlined. Otherwise the process that compiled it would run its first copy, and those that
+    load the cache the kernel's copy, which is optimised again and rounds differently.
     """
-    options = {"no_cpython_wrapper": True, "_nrt": False}
+    options = {"no_cpython_wrapper": True, "_nrt": False, "forceinline": True}
     return cast(Function, numba.njit(**_OPTIONS, **options)(function))
 
 
